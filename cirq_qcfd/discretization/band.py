@@ -1,0 +1,108 @@
+"""Periodic band matrices, stored as the diagonals that become cost terms."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from cirq_qcfd._typing import Array
+
+Offset = tuple[int, ...]
+"""How far a diagonal lies from the main one, along each axis of the grid."""
+
+
+@attrs.frozen(eq=False)
+class BandOperator:
+    """The operator ``(B y)[k] = sum(diagonals[q][k] * y[k + q])``, with indices that wrap."""
+
+    shape: tuple[int, ...]
+    diagonals: Mapping[Offset, Array]
+
+    @classmethod
+    def sum_of(
+        cls, shape: tuple[int, ...], diagonals: Iterable[tuple[Offset, Array]]
+    ) -> "BandOperator":
+        """Adds up diagonals, merging those that wrap onto each other and dropping zero ones."""
+        merged: dict[Offset, Array] = {}
+        for offset, values in diagonals:
+            key = shortest_offset(offset, shape)
+            merged[key] = merged[key] + values if key in merged else values
+        return cls(shape, {offset: values for offset, values in merged.items() if values.any()})
+
+    @classmethod
+    def diagonal(cls, values: Array) -> "BandOperator":
+        """Returns the operator that multiplies by the values, point by point."""
+        return cls.sum_of(values.shape, [((0,) * values.ndim, values)])
+
+    def __add__(self, other: "BandOperator") -> "BandOperator":
+        return self.sum_of(self.shape, [*self.diagonals.items(), *other.diagonals.items()])
+
+    def __matmul__(self, other: "BandOperator") -> "BandOperator":
+        products = (
+            (tuple(a + b for a, b in zip(p, q, strict=True)), left * shifted(right, p))
+            for p, left in self.diagonals.items()
+            for q, right in other.diagonals.items()
+        )
+        return self.sum_of(self.shape, products)
+
+    def scaled(self, rows: Array | float) -> "BandOperator":
+        """Returns the operator with each row multiplied by its factor."""
+        return self.sum_of(self.shape, ((q, rows * p) for q, p in self.diagonals.items()))
+
+    def transposed(self) -> "BandOperator":
+        """Returns the transpose."""
+        mirrored = ((negated(q), shifted(p, negated(q))) for q, p in self.diagonals.items())
+        return self.sum_of(self.shape, mirrored)
+
+    def apply(self, field: Array) -> Array:
+        """Returns ``B y``."""
+        return sum((p * shifted(field, q) for q, p in self.diagonals.items()), np.zeros(self.shape))
+
+    def is_symmetric(self) -> bool:
+        """Tells whether the operator equals its transpose exactly."""
+        mirrored = self.transposed().diagonals
+        return all(np.array_equal(p, mirrored.get(q, ())) for q, p in self.diagonals.items())
+
+    def row_norms(self) -> Array:
+        """Returns each row's sum of magnitudes."""
+        return sum(map(np.abs, self.diagonals.values()), np.zeros(self.shape))
+
+    def dominance(self) -> Array:
+        """Returns by how much each main entry exceeds the magnitudes of the rest of its row."""
+        main = self.diagonals.get((0,) * len(self.shape), np.zeros(self.shape))
+        return main + np.abs(main) - self.row_norms()
+
+    def to_sparse(self) -> Any:
+        """Returns a SciPy CSR array that acts on the flattened field."""
+        size, width = math.prod(self.shape), len(self.diagonals)
+        if not width:
+            return scipy.sparse.csr_array((size, size))
+        values = np.stack([p.ravel() for p in self.diagonals.values()], axis=1)
+        columns = np.stack([_neighbours(self.shape, q).ravel() for q in self.diagonals], axis=1)
+        row_starts = width * np.arange(size + 1)
+        return scipy.sparse.csr_array((values.ravel(), columns.ravel(), row_starts), (size, size))
+
+
+def shifted(field: Array, offset: Offset) -> Array:
+    """Returns the field whose value at k is the given one's at ``k + offset``."""
+    return field.take(_neighbours(field.shape, offset))
+
+
+def negated(offset: Offset) -> Offset:
+    """Returns the offset of the mirror-image diagonal."""
+    return tuple(-q for q in offset)
+
+
+def shortest_offset(offset: Offset, shape: tuple[int, ...]) -> Offset:
+    """Returns the equivalent offset in ``(-size/2, size/2]`` on each axis."""
+    return tuple(n // 2 - (n // 2 - q) % n for q, n in zip(offset, shape, strict=True))
+
+
+@functools.lru_cache(maxsize=128)
+def _neighbours(shape: tuple[int, ...], offset: Offset) -> np.ndarray:
+    points = np.arange(math.prod(shape)).reshape(shape)
+    return np.roll(points, negated(offset), axis=tuple(range(len(shape))))

@@ -1,0 +1,56 @@
+"""The classical finite-difference solution, against which the variational one is measured."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse.linalg
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.discretization.coefficients import initial_profile
+from cirq_qcfd.discretization.system import MAX_SWEEPS, System, step_system
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.problem.case import Case
+
+
+def finite_difference_solution(case: Case) -> Array:
+    """Solves a case classically, by sparse LU.
+
+    Returns:
+        One row for each instant from step 0; a steady case has one row.
+
+    Raises:
+        InputError: A coefficient is not finite, or the system has no single solution.
+    """
+    return np.array(list(reference_fields(case)))
+
+
+def reference_fields(case: Case) -> Iterator[Array]:
+    """Yields the classical field of each instant in turn."""
+    history = [initial_profile(case)]
+    if case.time is None:
+        yield _steady_field(case, history[0])
+        return
+    yield history[0]
+    for step in range(1, case.time.steps + 1):
+        history = [history[-1], _solve(step_system(case, step, history))]
+        yield history[-1]
+
+
+def _steady_field(case: Case, guess: Array) -> Array:
+    last_change = np.inf
+    for _ in range(2 * MAX_SWEEPS):
+        field = _solve(step_system(case, 0, [guess]))
+        change = np.abs(field - guess).max()
+        # Once a small change stops shrinking, only rounding is left.
+        if not case.is_nonlinear or last_change <= change <= 1e-9 * np.abs(field).max():
+            return field
+        guess, last_change = field, change
+    raise InputError("equation: the steady nonlinear iteration does not settle; march in time")
+
+
+def _solve(system: System) -> Array:
+    try:
+        factors = scipy.sparse.linalg.splu(system.matrix.to_sparse().tocsc())
+    except RuntimeError:
+        raise InputError("equation: the discrete system is singular") from None
+    return factors.solve(system.right_hand_side())

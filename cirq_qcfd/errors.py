@@ -1,0 +1,37 @@
+"""The errors and warnings that the package raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A case, file or argument is wrong. The message names the cause."""
+
+
+class QcfdWarning(UserWarning):
+    """The base of every warning of this package."""
+
+
+class ConvergenceWarning(QcfdWarning):
+    """A step ended above the solver's tolerance."""
+
+
+class CourantWarning(QcfdWarning):
+    """The time step is too long for explicit convection to be stable."""
+
+
+class InterpolationWarning(QcfdWarning):
+    """A table's points are not the grid's, so its values were interpolated."""
+
+
+class QsimFallbackWarning(QcfdWarning):
+    """qsim's fast binding failed its self-check, so its slower public simulator runs instead."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Returns the end of a message on an unknown name: the nearest known one, or all of them."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"choose from {', '.join(by_lower_case.values())}"

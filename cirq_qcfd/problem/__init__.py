@@ -1,0 +1,1 @@
+"""What the user states: grid, boundaries, coefficients and formulas. No Cirq."""

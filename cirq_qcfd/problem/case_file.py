@@ -1,0 +1,99 @@
+"""Case files, the built-in cases, and overrides of their keys."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from cirq_qcfd._text import read_text
+from cirq_qcfd.errors import InputError, suggest
+from cirq_qcfd.problem.case import Case
+
+_BUILT_IN = Path(__file__).parent / "cases"
+
+
+def built_in_cases() -> dict[str, Path]:
+    """Returns the file of each built-in case, by name."""
+    files = sorted(_BUILT_IN.rglob("*.toml"))
+    return {file.relative_to(_BUILT_IN).with_suffix("").as_posix(): file for file in files}
+
+
+def load_case(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Reads a case.
+
+    Args:
+        source: A TOML file, or a built-in name such as ``"paper/heat-n4"``.
+        overrides: New values by dotted key, such as ``{"grid.qubits": 8}``.
+
+    Raises:
+        InputError: The file cannot be read, or a key or value is wrong.
+    """
+    path = _locate(source)
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source}: not valid TOML: {error}") from None
+    for key, value in (overrides or {}).items():
+        _override(data, key, copy.deepcopy(value) if isinstance(value, dict) else value)
+    try:
+        return Case.model_validate(data, context={"folder": path.parent})
+    except pydantic.ValidationError as error:
+        raise InputError(f"{source}: {_describe(error)}") from None
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Splits ``KEY=VALUE``, where VALUE is TOML or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set needs KEY=VALUE, not {text!r}")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    name, built_in = os.fspath(source), built_in_cases()
+    # A run's output folder may well have the name of its case.
+    if name in built_in and not Path(name).is_file():
+        return built_in[name]
+    if not Path(name).exists():
+        hint = "" if Path(name).suffix else f" or built-in case; {suggest(name, built_in)}"
+        raise InputError(f"{name}: no such file{hint}")
+    return Path(name)
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *parents, leaf = key.split(".")
+    for parent in parents:
+        if not isinstance(data.get(parent), dict):
+            data[parent] = {}
+        data = data[parent]
+    data[leaf] = value
+    # No key can be unset from the command line, so a new condition displaces its rivals.
+    rivals: tuple[str, ...] = ()
+    if parents == ["boundary"]:
+        rivals = ("left", "right") if leaf == "periodic" and value is True else ()
+    elif len(parents) == 2 and parents[0] == "boundary":
+        rivals = tuple({"dirichlet", "neumann", "robin"} - {leaf})
+    for rival in rivals:
+        data.pop(rival, None)
+
+
+def _describe(error: pydantic.ValidationError) -> str:
+    """Returns one line on the first fault."""
+    fault = error.errors()[0]
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f"{key} is missing"
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "model_type":
+        cause = f"expected a table of keys, not {fault['input']!r}"
+    else:
+        cause = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
+    return f"{key}: {cause}" if key else cause

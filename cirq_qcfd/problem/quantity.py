@@ -1,0 +1,113 @@
+"""A quantity is a number, a formula, a callable, one value a grid point, or a table."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.problem.formula import parse_formula
+from cirq_qcfd.problem.table import Table, read_table
+
+Quantity = float | str | Callable[..., Any] | Sequence[float] | Array | Table
+
+
+def variables_of(quantity: Quantity) -> frozenset[str]:
+    """Returns the names that a quantity depends on. A callable's are its parameters' names."""
+    if isinstance(quantity, str):
+        return parse_formula(quantity).variables
+    if isinstance(quantity, float):
+        return frozenset()
+    if callable(quantity) and not isinstance(quantity, np.ufunc):
+        return frozenset(
+            name
+            for name, parameter in inspect.signature(quantity).parameters.items()
+            if parameter.default is parameter.empty or name in ("x", "t", "y", "dx")
+        )
+    return frozenset("x")
+
+
+def evaluate(quantity: Quantity, key: str, **variables: Any) -> Array:
+    """Returns a quantity's finite values, shaped like ``x``; errors name the case's ``key``."""
+    result: Any
+    if isinstance(quantity, str):
+        result = parse_formula(quantity)(**variables)
+    elif isinstance(quantity, Table):
+        result = np.interp(variables["x"], quantity.x, quantity.y)
+    elif isinstance(quantity, np.ufunc):
+        result = quantity(variables["x"])
+    elif callable(quantity):
+        # Copies, so that a callable which writes to its arguments cannot change the field.
+        result = quantity(**{name: 1.0 * variables[name] for name in variables_of(quantity)})
+    else:
+        result = quantity
+    values = np.asarray(result)
+    shape = np.shape(variables.get("x", 0.0))
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{key}: gives {values.dtype} values, not real numbers")
+    if values.shape not in ((), shape):
+        raise InputError(f"{key}: gives values of shape {values.shape}, not {shape}")
+    values = np.full(shape, values, dtype=float)
+    if not np.isfinite(values).all():
+        first = np.argmin(np.isfinite(values))
+        place = [
+            f" at {name} = {np.broadcast_to(variables[name], shape).flat[first]:.6g}"
+            for name in ("x", "t")
+            if name in variables
+        ]
+        raise InputError(f"{key}: gives {values.flat[first]}{','.join(place)}")
+    return values
+
+
+def _validate(allowed: tuple[str, ...], value: Any, info: pydantic.ValidationInfo) -> Quantity:
+    if isinstance(value, Mapping):
+        value = _as_table(value, folder=(info.context or {}).get("folder", Path()))
+    elif not (isinstance(value, str | Table) or callable(value)):
+        value = _as_numbers(value)
+    if forbidden := sorted(variables_of(value).difference(allowed)):
+        raise InputError(f"may depend on {', '.join(allowed)} only, not on {', '.join(forbidden)}")
+    return value
+
+
+def _as_table(value: Mapping[str, Any], folder: Path) -> Table:
+    if set(value) == {"file"} and isinstance(value["file"], str | Path):
+        return read_table(folder / value["file"])
+    if set(value) == {"x", "y"}:
+        return Table(**value)
+    raise InputError(f'expected {{ file = "name.csv" }}, not {dict(value)}')
+
+
+def _as_numbers(value: Any) -> float | tuple[float, ...]:
+    array = np.squeeze(value)
+    if array.dtype.kind == "c":
+        raise InputError("must be real, not complex")
+    if array.dtype.kind not in "iuf" or array.ndim > 1:
+        raise InputError(f"expected a number, a formula or a list of numbers, not {value!r:.60}")
+    if not np.isfinite(array).all():
+        raise InputError(f"must be finite, not {array[~np.isfinite(array)].flat[0]}")
+    return tuple(array.astype(float).tolist()) if array.ndim else float(array)
+
+
+def _serialize(quantity: Quantity, info: pydantic.SerializationInfo) -> Any:
+    if isinstance(quantity, Table):
+        return quantity.model_dump()
+    if callable(quantity) and info.mode_is_json():
+        return f"<callable {getattr(quantity, '__name__', type(quantity).__name__)}>"
+    return quantity
+
+
+def _depending_on(*allowed: str) -> pydantic.PlainValidator:
+    return pydantic.PlainValidator(functools.partial(_validate, allowed))
+
+
+_SERIALIZER = pydantic.PlainSerializer(_serialize)
+
+Coefficient = Annotated[Quantity, _depending_on("x", "t", "y", "dx"), _SERIALIZER]
+Profile = Annotated[Quantity, _depending_on("x", "t", "dx"), _SERIALIZER]
+BoundaryValue = Annotated[Quantity, _depending_on("t", "dx"), _SERIALIZER]
+TimeStep = Annotated[Quantity, _depending_on("dx"), _SERIALIZER]
