@@ -64,9 +64,22 @@ def evaluate(quantity: Quantity, key: str, **variables: Any) -> Array:
     return values
 
 
+class _LostCallable:
+    """Stands in a stored case for a callable, whose code a record cannot hold."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = name
+
+    def __call__(self) -> None:
+        raise InputError(f"the callable {self.__name__} was not stored with the run")
+
+
 def _validate(allowed: tuple[str, ...], value: Any, info: pydantic.ValidationInfo) -> Quantity:
+    context = info.context or {}
+    if context.get("stored") and isinstance(value, str) and value.startswith("<callable "):
+        return _LostCallable(value.removeprefix("<callable ").removesuffix(">"))
     if isinstance(value, Mapping):
-        value = _as_table(value, folder=(info.context or {}).get("folder", Path()))
+        value = _as_table(value, folder=context.get("folder", Path()))
     elif not (isinstance(value, str | Table) or callable(value)):
         value = _as_numbers(value)
     if forbidden := sorted(variables_of(value).difference(allowed)):
@@ -105,9 +118,16 @@ def _depending_on(*allowed: str) -> pydantic.PlainValidator:
     return pydantic.PlainValidator(functools.partial(_validate, allowed))
 
 
+def _validate_step(value: Any, info: pydantic.ValidationInfo) -> Quantity:
+    step = _validate(("dx",), value, info)
+    if not isinstance(step, float | str):
+        raise InputError("expected one number, or a formula of dx")
+    return step
+
+
 _SERIALIZER = pydantic.PlainSerializer(_serialize)
 
 Coefficient = Annotated[Quantity, _depending_on("x", "t", "y", "dx"), _SERIALIZER]
 Profile = Annotated[Quantity, _depending_on("x", "t", "dx"), _SERIALIZER]
 BoundaryValue = Annotated[Quantity, _depending_on("t", "dx"), _SERIALIZER]
-TimeStep = Annotated[Quantity, _depending_on("dx"), _SERIALIZER]
+TimeStep = Annotated[float | str, pydantic.BeforeValidator(_validate_step)]

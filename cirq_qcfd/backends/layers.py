@@ -1,0 +1,58 @@
+"""An ansatz taken apart once, so that it can be run many times without Cirq's overhead."""
+
+import attrs
+import cirq
+import numpy as np
+import sympy
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.circuits.ansatz import Ansatz, angle_symbols, symbolic_circuit
+from cirq_qcfd.errors import InputError
+
+
+@attrs.frozen(eq=False)
+class FixedGate:
+    """A real matrix on some bits of the register, the first of them its most significant."""
+
+    bits: tuple[int, ...]
+    matrix: Array
+
+
+@attrs.frozen(eq=False)
+class Layer:
+    """Gates on separate bits. ``rotations`` gives the number of the angle that turns each bit."""
+
+    fixed: tuple[FixedGate, ...]
+    rotations: dict[int, int]
+
+
+def layers_of(ansatz: Ansatz) -> list[Layer]:
+    """Returns the ansatz's moments, or raises an `InputError` if the solver cannot use it."""
+    unused = {symbol: number for number, symbol in enumerate(angle_symbols(len(ansatz.angles)))}
+    qubits = cirq.LineQubit.range(ansatz.num_qubits())
+    layers = []
+    for moment in symbolic_circuit(ansatz):
+        fixed, rotations = [], {}
+        for operation in moment:
+            bits = tuple(qubits.index(qubit) for qubit in operation.qubits)
+            if cirq.is_parameterized(operation):
+                angle = sympy.Symbol(min(cirq.parameter_names(operation)))
+                if angle not in unused or not _is_rotation_by(operation, angle):
+                    raise InputError(
+                        f"each angle of an ansatz must be that of exactly one ry; found {operation}"
+                    )
+                rotations[bits[0]] = unused.pop(angle)
+                continue
+            matrix = cirq.unitary(operation, None)
+            if matrix is None or not bits or np.abs(matrix.imag).max() > 1e-14:
+                raise InputError(f"an ansatz's gates must be real and unitary; found {operation}")
+            fixed.append(FixedGate(bits, matrix.real))
+        layers.append(Layer(tuple(fixed), rotations))
+    if unused:
+        raise InputError(f"the ansatz does not use its angle number {min(unused.values())}")
+    return layers
+
+
+def _is_rotation_by(operation: cirq.Operation, symbol: cirq.TParamVal) -> bool:
+    gate = operation.gate
+    return isinstance(gate, cirq.Ry) and gate.exponent == cirq.ry(symbol).exponent

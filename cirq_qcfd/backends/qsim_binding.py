@@ -1,0 +1,86 @@
+"""Runs plain gate lists on qsim. Only this module touches its undocumented binding.
+
+`qsimcirq.QSimSimulator` spends ten times longer translating a small circuit than running it.
+"""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+import qsimcirq
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.errors import QsimFallbackWarning
+
+
+class Instruction(NamedTuple):
+    """A gate as qsim takes it. Bit 0 is the lowest, and ``time`` never falls along a list.
+
+    Gates of the same time share no bit. ``entries`` come from `flatten`.
+    """
+
+    time: int
+    bits: Sequence[int]
+    entries: Sequence[float]
+    controls: Sequence[int] = ()
+    control_values: Sequence[int] = ()
+
+
+Runner = Callable[[Sequence[Instruction], int], np.ndarray]
+
+
+def flatten(matrix: Array) -> list[float]:
+    """Returns a matrix's entries, row by row, as real and imaginary parts in turn."""
+    return matrix.astype(complex).ravel().view(float).tolist()
+
+
+@functools.cache
+def checked_runner() -> Runner:
+    """Returns the binding if it agrees with the public simulator, and else the latter."""
+    probe = [
+        Instruction(0, [0], flatten(cirq.unitary(cirq.ry(0.7)))),
+        Instruction(0, [2], flatten(cirq.unitary(cirq.ry(1.9)))),
+        Instruction(1, [2, 1], flatten(cirq.unitary(cirq.CNOT))),
+        Instruction(2, [1], flatten(cirq.unitary(cirq.ry(0.4))), [0, 2], [1, 0]),
+    ]
+    expected = run_public(probe, 3)
+    try:
+        if np.allclose(run_binding(probe, 3), expected, atol=1e-6):
+            return run_binding
+        cause = "it gave another state"
+    except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        cause = str(error)
+    message = f"qsim's binding failed its check ({cause}); using the slower QSimSimulator"
+    warnings.warn(message, QsimFallbackWarning, stacklevel=2)
+    return run_public
+
+
+def run_binding(instructions: Sequence[Instruction], num_qubits: int) -> np.ndarray:
+    """Returns the final state, through the binding."""
+    qsim = qsimcirq.qsim
+    circuit = qsim.Circuit()
+    circuit.num_qubits = num_qubits
+    for time, bits, entries, controls, control_values in instructions:
+        qsim.add_matrix_gate(time, bits, entries, circuit)
+        if controls:
+            qsim.control_last_gate(controls, control_values, circuit)
+    options = {**qsimcirq.QSimOptions().as_dict(), "c": circuit, "s": 0}
+    state = qsim.qsim_simulate_fullstate(options, 0).view(np.complex64)
+    if state.size != 2**num_qubits:  # The binding reports an error by an empty result.
+        raise RuntimeError("qsim refused the circuit")
+    return state
+
+
+def run_public(instructions: Sequence[Instruction], num_qubits: int) -> np.ndarray:
+    """Returns the final state, through `qsimcirq.QSimSimulator`."""
+    qubits = cirq.LineQubit.range(num_qubits)
+    circuit = cirq.Circuit()
+    for _, bits, entries, controls, control_values in instructions:
+        matrix = np.array(entries, dtype=float).view(complex).reshape(2 ** len(bits), -1)
+        operation = cirq.MatrixGate(matrix).on(*(qubits[bit] for bit in bits))
+        control_qubits = (qubits[bit] for bit in controls)
+        circuit.append(operation.controlled_by(*control_qubits, control_values=control_values))
+    return qsimcirq.QSimSimulator().simulate(circuit, qubit_order=qubits[::-1]).final_state_vector

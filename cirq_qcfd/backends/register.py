@@ -1,0 +1,116 @@
+"""The default back end: every Hadamard test's value, from states of the register alone."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.backends.double_precision import DoublePrecisionSimulator
+from cirq_qcfd.backends.layers import layers_of
+from cirq_qcfd.backends.tangents import TangentSimulator
+from cirq_qcfd.circuits.ansatz import Ansatz
+from cirq_qcfd.cost.step_cost import Cost
+from cirq_qcfd.cost.terms import Term
+from cirq_qcfd.discretization.band import BandOperator, shifted
+
+
+class RegisterBackend:
+    """Runs one ansatz: derivative states on qsim, and the state again in double precision."""
+
+    def __init__(self, ansatz: Ansatz) -> None:
+        layers = layers_of(ansatz)
+        self.tangents = TangentSimulator(layers, ansatz.num_qubits()).tangents
+        self.state = DoublePrecisionSimulator(layers, ansatz.num_qubits()).state
+
+    def term_value(self, term: Term, angles: Array) -> float:
+        """Returns what the term's Hadamard test measures, the weight left out."""
+        state = self.state(angles)
+        matrix, vector = _assemble([attrs.evolve(term, weight=1.0)], state.size)
+        return float(state @ (matrix.apply(state) + vector))
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """A trial solution, and the size of its residual. Only the objective reads the rest."""
+
+    scale: float
+    angles: Array
+    residual_norm: float
+    _field: Array
+    _residual: Array
+
+
+class Objective:
+    """One step's cost as the optimiser sees it: only sums of overlaps that a device can measure.
+
+    B is divided by its norm, and fields are counted in a ``unit`` that gives b the norm 1, so
+    nothing here depends on the problem's units. A zero ``unit`` means that the solution is zero.
+    """
+
+    def __init__(self, backend: RegisterBackend, cost: Cost) -> None:
+        self._backend = backend
+        self._least_squares = cost.is_least_squares
+        if self._least_squares:
+            # Adding up the terms of B^T B would square the condition number, so B is kept apart.
+            matrix, vector = cost.system.matrix, cost.system.right_hand_side()
+        else:
+            matrix, vector = _assemble(cost.terms, *cost.system.matrix.shape)
+            matrix, vector = (matrix + matrix.transposed()).scaled(0.5), vector / -2
+        length = float(scipy.linalg.norm(vector, check_finite=False))
+        self.unit = length / cost.matrix_norm
+        self.least_gain = cost.least_gain / cost.matrix_norm
+        self._matrix = matrix.scaled(1 / cost.matrix_norm).to_sparse()
+        self._vector = vector / (length if 0 < length < np.inf else 1)
+
+    def at(self, scale: float, angles: Array) -> Point:
+        """Evaluates the cost's terms at ``y = scale * u(angles)``."""
+        field = scale * self._backend.state(angles)
+        residual = self._matrix @ field - self._vector
+        return Point(scale, angles, float(np.sqrt(residual @ residual)), field, residual)
+
+    def best_scale(self, angles: Array) -> float:
+        """Returns the scale that minimises J at these angles, in which J is a parabola."""
+        state = self._backend.state(angles)
+        image = self._matrix @ state
+        test = image if self._least_squares else state
+        return float(test @ self._vector / (test @ image))
+
+    def change(self, old: Point, new: Point) -> float:
+        """Returns J(new) - J(old), without the cancellation of taking both first."""
+        step = new._field - old._field
+        test = self._matrix @ step if self._least_squares else step
+        return float(test @ (old._residual + new._residual))
+
+    def linearize(self, angles: Array) -> "Linearization":
+        """Runs qsim for the derivative states at these angles."""
+        tangents = self._backend.tangents(angles)
+        images = self._matrix @ tangents
+        tests = images if self._least_squares else tangents
+        return Linearization(tests.T @ images, tests)
+
+
+@attrs.frozen(eq=False)
+class Linearization:
+    """Overlaps with D, whose columns are the state and its derivatives by each angle."""
+
+    curvature: Array
+    """``D^T B D``."""
+    _tests: Array
+
+    def slope(self, point: Point) -> Array:
+        """Returns ``D^T (B y - b)``."""
+        return point._residual @ self._tests
+
+
+def _assemble(terms: Iterable[Term], size: int) -> tuple[BandOperator, Array]:
+    """Returns the M and v for which the terms add up to ``y.My + y.v``."""
+    diagonals, vector = [], np.zeros(size)
+    for term in terms:
+        diagonal = term.weight * term.diagonal(size)
+        if term.other is None:
+            diagonals.append((term.offset, diagonal))
+        else:
+            vector += diagonal * shifted(term.other.amplitudes, term.offset)
+    return BandOperator.sum_of((size,), diagonals), vector

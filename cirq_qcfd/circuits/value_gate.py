@@ -1,0 +1,104 @@
+"""What all our gates share: they are values, described by their attrs fields."""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence, Set
+from typing import Any, Self
+
+import attrs
+import cirq
+from cirq._compat import proper_repr
+
+from cirq_qcfd.errors import InputError
+
+
+class ValueGate(cirq.Gate):
+    """A gate whose repr, JSON and symbols follow from its fields, and all else from its parts."""
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.alias: getattr(self, field.name) for field in attrs.fields(type(self))}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={_repr(value)}" for name, value in self._fields().items())
+        return f"{type(self).__module__.partition('.')[0]}.{type(self).__name__}({arguments})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "cirq_qcfd"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return self._fields()
+
+    def _has_unitary_(self) -> bool:
+        return not self._is_parameterized_()
+
+    def _is_parameterized_(self) -> bool:
+        return cirq.is_parameterized(tuple(self._fields().values()))
+
+    def _parameter_names_(self) -> Set[str]:
+        return cirq.parameter_names(tuple(self._fields().values()))
+
+    def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> Self:
+        resolved = {
+            name: cirq.resolve_parameters(value, resolver, recursive)
+            for name, value in self._fields().items()
+        }
+        return type(self)(**resolved)
+
+
+def whole_number(name: str, least: int | None = None) -> Callable[[Any], int]:
+    """Returns an attrs converter to `int` that names the argument when it refuses a value."""
+
+    def convert(value: Any) -> int:
+        try:
+            number = operator.index(value)
+        except TypeError:
+            raise InputError(f"{name} must be a whole number, not {value!r}") from None
+        if least is not None and number < least:
+            raise InputError(f"{name} must be at least {least}, not {number}")
+        return number
+
+    return convert
+
+
+def check_width(gate: cirq.Gate | None, width: int, name: str) -> None:
+    """Raises an `InputError` unless the gate, if any, acts on that many qubits."""
+    if gate is not None and cirq.num_qubits(gate) != width:
+        raise InputError(f"{name} acts on {cirq.num_qubits(gate)} qubits, not on {width}")
+
+
+def under_control(control: cirq.Qid, operation: cirq.Operation) -> list[cirq.Operation]:
+    """Returns the operation's parts in Cirq's own gates, each under the control."""
+    return [part.controlled_by(control) for part in elementary_parts(operation)]
+
+
+def elementary_parts(operation: cirq.Operation) -> list[cirq.Operation]:
+    """Decomposes an operation as far as Cirq's own gates, and no further."""
+    return cirq.decompose(operation, keep=_is_elementary, on_stuck_raise=None)
+
+
+def _is_elementary(operation: cirq.Operation) -> bool:
+    kinds = (cirq.EigenGate, cirq.MatrixGate, cirq.IdentityGate, cirq.GlobalPhaseGate)
+    gate = operation.gate
+    if isinstance(gate, cirq.ControlledGate):
+        gate = gate.sub_gate
+    return isinstance(gate, kinds)
+
+
+def numbered(label: str, count: int) -> list[str]:
+    """Returns wire symbols such as ``x0, x1``."""
+    return [f"{label}{i}" for i in range(count)]
+
+
+def split(qubits: Sequence[cirq.Qid], sizes: Iterable[int]) -> list[Sequence[cirq.Qid]]:
+    """Cuts qubits into consecutive registers."""
+    registers, start = [], 0
+    for size in sizes:
+        registers.append(qubits[start : start + size])
+        start += size
+    return registers
+
+
+def _repr(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_repr, value))}{',' if len(value) == 1 else ''})"
+    return proper_repr(value)

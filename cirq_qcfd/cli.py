@@ -1,0 +1,152 @@
+"""The ``cirq-qcfd`` command. Commands import what they need, so that ``--help`` is quick."""
+
+import enum
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import rich.console
+import rich.progress
+import typer
+
+import cirq_qcfd
+from cirq_qcfd.errors import InputError, suggest
+from cirq_qcfd.reporting import tables
+
+_TABLE_ROWS = 6
+
+app = typer.Typer(
+    help="Solve transport equations with a variational quantum algorithm, and count its gates.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class _Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+@app.command()
+def cases(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the built-in cases, or print one's file."""
+    files = cirq_qcfd.built_in_cases()
+    if name is None:
+        print(tables.as_table([{"case": n, "title": cirq_qcfd.load_case(n).title} for n in files]))
+    elif name in files:
+        print(files[name].read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"unknown case {name!r}; {suggest(name, files)}")
+
+
+@app.command()
+def solve(
+    source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in name.")],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as grid.qubits=8."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write; runs/NAME by default.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")
+    ] = False,
+) -> None:
+    """Solve a case, and compare it with finite differences."""
+    from cirq_qcfd.problem.case_file import parse_override
+
+    case = cirq_qcfd.load_case(source, dict(map(parse_override, settings or [])))
+    from cirq_qcfd.reporting.run_files import check_folder
+
+    folder = out or Path("runs", Path(source).stem)
+    check_folder(folder, overwrite=overwrite)
+    console = rich.console.Console(stderr=True, soft_wrap=True)
+    try:
+        with rich.progress.Progress(console=console, redirect_stdout=False, transient=True) as bar:
+            task = bar.add_task("Solving", total=case.time.steps + 1 if case.time else None)
+            solution = cirq_qcfd.solve(case, on_step=lambda step: bar.advance(task))
+    except cirq_qcfd.BlowUpError as error:
+        print(f"error: {error}", file=sys.stderr)
+        if error.solution.steps:
+            cirq_qcfd.save_run(error.solution, folder, overwrite=overwrite)
+            print(f"The steps before that are in {folder}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    cirq_qcfd.save_run(solution, folder, overwrite=overwrite)
+    _print_errors(solution)
+    print(f"Plot: {folder / 'solution.png'}")
+
+
+@app.command()
+def count(
+    qnpu: Annotated[
+        str | None,
+        typer.Option(metavar="A,Ap", help="From A, P, Ap, A2p, App, A2pp; all by default."),
+    ] = None,
+    qubits: Annotated[
+        str | None, typer.Option(metavar="4,6", help="Register sizes; 2 to 12, even, by default.")
+    ] = None,
+    target: Annotated[str, typer.Option(help="The paper's network and convention.")] = "paper",
+    output_format: Annotated[_Format, typer.Option("--format")] = _Format.table,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot the counts.")] = None,
+) -> None:
+    """Count the gates of the QNPUs, from their circuits."""
+    choices: dict[str, Any] = {"targets": _items(target)}
+    if qnpu is not None:
+        choices["qnpus"] = _items(qnpu)
+    if qubits is not None:
+        if not all(item.isdecimal() for item in _items(qubits)):
+            raise InputError(f"--qubits needs whole numbers such as 4,6,8, not {qubits!r}")
+        choices["qubits"] = [int(item) for item in _items(qubits)]
+    rows = cirq_qcfd.count_qnpus(**choices)
+    if plot:
+        cirq_qcfd.plot_counts(rows, plot)
+    writers = {"table": tables.as_table, "csv": tables.as_csv, "json": tables.as_json}
+    print(writers[output_format](rows))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Runs a command and exits: 0 if done, 1 if the run failed, 2 on bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", cirq_qcfd.QcfdWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="cirq-qcfd")
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            bad_input = InputError | FileNotFoundError | NotADirectoryError | IsADirectoryError
+            sys.exit(2 if isinstance(error, bad_input) else 1)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    print(f"{category.__name__}: {message}", file=sys.stderr)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _print_errors(solution: "cirq_qcfd.Solution") -> None:
+    last = len(solution.steps) - 1
+    errors, distances = solution.l2_errors, solution.trace_distances
+    rows = [
+        {
+            "step": number,
+            "t": solution.steps[number].t,
+            "l2 error": errors[number],
+            "trace distance": distances[number],
+            "iterations": solution.steps[number].iterations,
+        }
+        for number in sorted({round(i * last / (_TABLE_ROWS - 1)) for i in range(_TABLE_ROWS)})
+    ]
+    missed = sum(not step.converged for step in solution.steps)
+    print(tables.as_table(rows))
+    print(f"\nMean l2 error {solution.mean_l2:.2e}, mean trace distance {solution.mean_trace:.2e}")
+    print(
+        f"{len(solution.ansatz.angles)} angles, {solution.seconds:.2f} s, "
+        + (f"{missed} of {last + 1} steps did not converge" if missed else "every step converged")
+    )

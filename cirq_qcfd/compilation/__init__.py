@@ -1,0 +1,1 @@
+"""Gate counts, taken from circuits. Knows no PDE."""

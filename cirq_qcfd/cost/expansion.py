@@ -1,0 +1,92 @@
+"""Expands band operators and vectors into terms, with as few and as cheap circuits as it can."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.cost.terms import Field, State, Term
+from cirq_qcfd.discretization.band import BandOperator, Offset, negated, shifted, shortest_offset
+from cirq_qcfd.errors import InputError
+
+# The widest stencil changes two entries of a diagonal at each end, and its square four.
+_MAX_CORRECTIONS = 8
+
+
+def matrix_terms(matrix: Any) -> list[Term]:
+    """Returns the bilinear terms that add up to ``u . matrix u``.
+
+    The two diagonals at each distance from the main one share one term. A constant diagonal
+    needs no potential, and one that is constant but for a few entries gets those as corrections.
+
+    Args:
+        matrix: A real square array, dense or sparse, with ``2**n`` rows and n at least 2. Any
+            such matrix is a periodic band matrix; a narrow band has few terms.
+    """
+    entries = scipy.sparse.coo_array(matrix)
+    size = entries.shape[0]
+    if entries.shape != (size, size) or size < 4 or size.bit_count() != 1:
+        raise InputError(f"the matrix must be square with 4, 8, 16, ... rows, not {entries.shape}")
+    if entries.dtype.kind not in "biuf" or not np.isfinite(entries.data).all():
+        raise InputError("the matrix must be real and finite")
+    offsets = (entries.col - entries.row) % size
+    diagonals = (
+        ((int(q),), np.bincount(entries.row, entries.data * (offsets == q), size))
+        for q in np.unique(offsets)
+    )
+    return list(bilinear_terms(BandOperator.sum_of((size,), diagonals)))
+
+
+def bilinear_terms(operator: BandOperator) -> Iterator[Term]:
+    """Yields the terms of ``u . operator u``."""
+
+    def upper(offset: Offset, values: Array) -> tuple[Offset, Array]:
+        mirror = shortest_offset(negated(offset), operator.shape)
+        return (mirror, shifted(values, mirror)) if mirror > offset else (offset, values)
+
+    folded = BandOperator.sum_of(operator.shape, (upper(*d) for d in operator.diagonals.items()))
+    for offset, values in folded.diagonals.items():
+        yield from _diagonal_terms(offset, values)
+
+
+def linear_terms(operator: BandOperator, field: Field, factor: Field | None) -> Iterator[Term]:
+    """Yields the terms of ``u . factor operator field``. A zero field has none."""
+    if not field.scale or (factor and not factor.scale):
+        return
+    for offset, values in operator.diagonals.items():
+        for term in _diagonal_terms(offset, values):
+            weight, factors = term.weight * field.scale, term.factors
+            if factor and term.row is not None:
+                weight *= factor.values[term.row]
+            elif factor:
+                weight, factors = weight * factor.scale, (*factors, factor.state)
+            yield Term(weight, offset, factors, term.row, field.state)
+
+
+def vector_terms(vector: Array) -> Iterator[Term]:
+    """Yields the terms of ``u . vector``: plain overlaps with prepared states."""
+    for term in _diagonal_terms((0,) * vector.ndim, vector):
+        norm, state = _normalised(term.diagonal(vector.size))
+        yield attrs.evolve(term, weight=term.weight * norm, factors=(), row=None, other=state)
+
+
+def _diagonal_terms(offset: Offset, values: Array) -> Iterator[Term]:
+    constant = float(np.partition(values, values.size // 2)[values.size // 2])
+    rows = np.flatnonzero(values != constant)
+    if rows.size > min(_MAX_CORRECTIONS, values.size // 4):
+        norm, state = _normalised(values)
+        yield Term(norm, offset, (state,))
+        return
+    if constant:
+        yield Term(constant, offset)
+    for row in rows.tolist():
+        yield Term(float(values[row]) - constant, offset, row=row)
+
+
+def _normalised(values: Array) -> tuple[float, State]:
+    norm = float(scipy.linalg.norm(values, check_finite=False))
+    return norm, State(values / norm)

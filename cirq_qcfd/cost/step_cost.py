@@ -1,0 +1,68 @@
+"""The cost whose minimum solves one step's system."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from cirq_qcfd.cost.expansion import bilinear_terms, linear_terms, vector_terms
+from cirq_qcfd.cost.terms import Field, Term
+from cirq_qcfd.discretization.band import BandOperator
+from cirq_qcfd.discretization.system import Load, System
+
+
+@attrs.frozen(eq=False)
+class Cost:
+    """``J = y.By - 2 y.b`` if B is symmetric and positive definite, else ``|By - b|^2 - |b|^2``.
+
+    ``history`` holds the system's earlier fields as the ansatz states that circuits can prepare.
+    """
+
+    system: System
+    history: Sequence[Field] = ()
+
+    @functools.cached_property
+    def is_least_squares(self) -> bool:
+        """Whether the cost is the residual form. Diagonal dominance vouches for the other."""
+        matrix = self.system.matrix
+        dominant = np.all(matrix.dominance() >= -1e-14 * matrix.row_norms())
+        return not (dominant and matrix.is_symmetric())
+
+    @functools.cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The weighted Hadamard tests that add up to J."""
+        system = _normal_equations(self.system) if self.is_least_squares else self.system
+        linear = list(vector_terms(system.forcing))
+        for load in system.loads:
+            factor = self.history[-1] if load.times_field else None
+            linear += linear_terms(load.operator, self.history[-load.age], factor)
+        doubled = (attrs.evolve(term, weight=-2 * term.weight) for term in linear)
+        return (*bilinear_terms(system.matrix), *doubled)
+
+    @functools.cached_property
+    def matrix_norm(self) -> float:
+        """The largest row sum of ``|B|``."""
+        return float(self.system.matrix.row_norms().max())
+
+    @functools.cached_property
+    def least_gain(self) -> float:
+        """An estimate of B's least singular value, which turns a residual into an error.
+
+        It is Gershgorin's bound or, where that is smaller, what pure diffusion would have.
+        """
+        matrix = self.system.matrix
+        return max(float(matrix.dominance().min()), self.matrix_norm / max(matrix.shape) ** 2)
+
+
+def fitting_cost(values: np.ndarray) -> Cost:
+    """Returns the cost whose minimum is the given field."""
+    return Cost(System(BandOperator.diagonal(np.ones(values.shape)), values))
+
+
+def _normal_equations(system: System) -> System:
+    transpose = system.matrix.transposed()
+    loads = (Load(transpose @ load.folded(system.history), load.age) for load in system.loads)
+    return System(
+        transpose @ system.matrix, transpose.apply(system.forcing), tuple(loads), system.history
+    )

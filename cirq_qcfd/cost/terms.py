@@ -1,0 +1,86 @@
+"""One term of a cost: a weight times one Hadamard test."""
+
+import math
+
+import attrs
+import cirq
+import numpy as np
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.circuits.ansatz import Ansatz
+from cirq_qcfd.circuits.hadamard import BilinearHadamardTest, LinearHadamardTest
+from cirq_qcfd.circuits.qnpu import BoundaryCorrection, Qnpu
+from cirq_qcfd.circuits.state_preparation import StatePreparation
+from cirq_qcfd.discretization.band import Offset
+
+
+@attrs.frozen(eq=False)
+class State:
+    """Normalised amplitudes, and the trained ansatz that gives them, if there is one."""
+
+    amplitudes: Array
+    ansatz: Ansatz | None = None
+
+    def preparation(self) -> cirq.Gate:
+        """Returns the trained ansatz, or else the exact preparation."""
+        return StatePreparation(self.amplitudes) if self.ansatz is None else self.ansatz
+
+
+@attrs.frozen(eq=False)
+class Field:
+    """A field as the algorithm holds it: ``scale`` (the paper's lambda0) times a state."""
+
+    scale: float
+    state: State
+
+    @property
+    def values(self) -> Array:
+        """The field at each grid point."""
+        return self.scale * self.state.amplitudes
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """``weight * sum(u[k] * p[k] * q[k] * ... * v[k + offset])``, for the ansatz state ``u``.
+
+    The ``factors`` are p, q and so on. ``v`` is ``other`` in a linear term, and ``u`` again in a
+    bilinear one. A term with a ``row`` has no factors, and takes only that k: it is a boundary
+    correction. The cost is the sum of the bilinear terms times lambda0 squared, and of the linear
+    terms times lambda0.
+    """
+
+    weight: float
+    offset: Offset
+    factors: tuple[State, ...] = ()
+    row: int | None = None
+    other: State | None = None
+
+    def diagonal(self, size: int) -> Array:
+        """Returns what multiplies ``u[k] * v[k + offset]``, the weight left out."""
+        if self.row is not None:
+            return np.eye(1, size, self.row)[0]
+        return math.prod((factor.amplitudes for factor in self.factors), start=np.ones(size))
+
+    def circuit(self, ansatz: Ansatz) -> cirq.Circuit | None:
+        """Returns the Hadamard test, whose ancilla is ``cirq.LineQubit(0)``.
+
+        A constant main diagonal has the value ``<u|u> = 1``, and so has no circuit.
+        """
+        qnpu = self._qnpu(ansatz.num_qubits())
+        test: cirq.Gate
+        if self.other is not None:
+            test = LinearHadamardTest(ansatz, self.other.preparation(), qnpu)
+        elif qnpu is not None:
+            test = BilinearHadamardTest(ansatz, qnpu)
+        else:
+            return None
+        return cirq.Circuit(cirq.decompose_once(test.on(*cirq.LineQubit.range(test.num_qubits()))))
+
+    def _qnpu(self, register_size: int) -> cirq.Gate | None:
+        (shift,) = self.offset
+        if self.row is not None:
+            column = (self.row + shift) % 2**register_size
+            return BoundaryCorrection(register_size, self.row, column)
+        if shift or self.factors:
+            return Qnpu(register_size, shift, tuple(f.preparation() for f in self.factors))
+        return None

@@ -1,0 +1,80 @@
+"""The files that a run leaves in its folder."""
+
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cirq_qcfd._version import __version__
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.reporting.plots import plot_solution
+from cirq_qcfd.reporting.record import RECORD_FILE, record_text, stored_case
+from cirq_qcfd.solver.solution import Solution
+
+_FILES = (RECORD_FILE, "solution.csv", "summary.json", "solution.png")
+
+
+def save_run(
+    solution: Solution, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Writes ``solution.csv``, ``summary.json``, ``solution.png`` and ``record.jsonl``.
+
+    Raises:
+        InputError: The folder holds earlier results, and ``overwrite`` is not set.
+    """
+    folder = Path(folder)
+    check_folder(folder, overwrite=overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    # Earlier results are replaced only once all the new files are whole.
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+        record, table, summary, plot = (Path(scratch, name) for name in _FILES)
+        record.write_text(record_text(solution), encoding="utf-8")
+        _write_table(solution, table)
+        summary.write_text(json.dumps(_summary(solution), indent=2) + "\n", encoding="utf-8")
+        plot_solution(solution, plot)
+        for name in _FILES:
+            Path(scratch, name).replace(folder / name)
+
+
+def check_folder(folder: Path, *, overwrite: bool) -> None:
+    """Raises an `InputError` if a run could not, or must not, be saved in the folder."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest} is not a folder that can be written to")
+    if not overwrite and any((folder / name).exists() for name in _FILES):
+        raise InputError(f"{folder} holds earlier results; choose another folder, or --overwrite")
+
+
+def _write_table(solution: Solution, path: Path) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write("step,t,x,y,y_fd\n")
+        for number, step in enumerate(solution.steps):
+            for row in np.column_stack([solution.x, solution.y[number], solution.y_fd[number]]):
+                file.write(",".join(map(repr, [number, step.t, *row.tolist()])) + "\n")
+
+
+def _summary(solution: Solution) -> dict[str, Any]:
+    means = {key: getattr(solution, key) for key in ("mean_l2", "mean_relative", "mean_trace")}
+    libraries = ("cirq-core", "qsimcirq", "numpy", "scipy")
+    return {
+        **{key: mean if math.isfinite(mean) else None for key, mean in means.items()},
+        "converged": solution.converged,
+        "complete": solution.complete,
+        "unconverged_steps": [i for i, step in enumerate(solution.steps) if not step.converged],
+        "iterations": sum(step.iterations for step in solution.steps),
+        "parameters": len(solution.ansatz.angles),
+        "seconds": solution.seconds,
+        "backend": solution.case.solver.backend,
+        "versions": {
+            "cirq-qcfd": __version__,
+            "python": platform.python_version(),
+            **{name: importlib.metadata.version(name) for name in libraries},
+        },
+        "case": stored_case(solution.case),
+    }

@@ -1,0 +1,1 @@
+"""The optimiser, time marching and the solution."""

@@ -1,0 +1,147 @@
+"""The result of a solve."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+
+import attrs
+import cirq
+import numpy as np
+import scipy.linalg
+
+from cirq_qcfd._typing import Array
+from cirq_qcfd.backends.double_precision import DoublePrecisionSimulator
+from cirq_qcfd.backends.layers import layers_of
+from cirq_qcfd.circuits.ansatz import Ansatz
+from cirq_qcfd.discretization.reference import reference_fields
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.problem.case import Case
+
+
+@attrs.frozen
+class Step:
+    """One instant: the field is ``lambda0`` times the ansatz state at ``angles``.
+
+    ``residual`` is ``|By - b| / |b|``. Step 0 of a transient case fits the initial values.
+    """
+
+    t: float
+    lambda0: float
+    angles: tuple[float, ...] = attrs.field(converter=tuple, repr=False)
+    iterations: int
+    residual: float
+    converged: bool
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """The steps of a variational solve. Arrays over time have one row for each, from step 0.
+
+    ``seconds`` is the time of the solve alone. The classical field is computed on first use.
+    """
+
+    case: Case = attrs.field(repr=False)
+    ansatz: Ansatz = attrs.field(repr=False)
+    steps: Sequence[Step] = attrs.field(converter=tuple, repr=lambda steps: f"<{len(steps)}>")
+    seconds: float
+
+    @property
+    def x(self) -> Array:
+        """The grid points."""
+        return self.case.x
+
+    @property
+    def t(self) -> Array:
+        """The instants."""
+        return np.array([step.t for step in self.steps])
+
+    @functools.cached_property
+    def y(self) -> Array:
+        """The variational field, rebuilt from each step's angles."""
+        simulator = DoublePrecisionSimulator(layers_of(self.ansatz), self.case.grid.qubits)
+        fields = [step.lambda0 * simulator.state(np.array(step.angles)) for step in self.steps]
+        return np.reshape(fields, (-1, self.x.size)) + 0.0  # Adding zero clears the sign of -0.
+
+    @functools.cached_property
+    def y_fd(self) -> Array:
+        """The finite-difference field; NaN from the step at which that fails, if it does."""
+        rows = np.full(self.y.shape, np.nan)
+        with contextlib.suppress(InputError), np.errstate(all="ignore"):
+            for row, field in zip(rows, reference_fields(self.case), strict=False):
+                row[:] = field
+        return rows
+
+    @property
+    def l2_errors(self) -> Array:
+        """The Euclidean norm of ``y - y_fd`` at each instant."""
+        return _norms(self.y - self.y_fd)
+
+    @property
+    def relative_errors(self) -> Array:
+        """`l2_errors` over the norm of ``y_fd``, where that is not zero."""
+        norms = _norms(self.y_fd)
+        return self.l2_errors / np.where(norms == 0, 1, norms)
+
+    @property
+    def trace_distances(self) -> Array:
+        """The trace distance between the normalised ``y`` and ``y_fd`` at each instant."""
+        ours, classical = _directions(self.y), _directions(self.y_fd)
+        # The orthogonal part keeps the digits that sqrt(1 - overlap^2) loses.
+        distances = _norms(ours - np.sum(ours * classical, axis=1, keepdims=True) * classical)
+        return np.where(ours.any(axis=1), distances, classical.any(axis=1))
+
+    @property
+    def mean_l2(self) -> float:
+        """The mean of `l2_errors` over the solved steps, which the initial one is not."""
+        return self._mean(self.l2_errors)
+
+    @property
+    def mean_relative(self) -> float:
+        """The mean of `relative_errors` over the solved steps."""
+        return self._mean(self.relative_errors)
+
+    @property
+    def mean_trace(self) -> float:
+        """The mean of `trace_distances` over the solved steps."""
+        return self._mean(self.trace_distances)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run reached its last step."""
+        return len(self.steps) == 1 + (self.case.time.steps if self.case.time else 0)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run is complete and every step reached the tolerance."""
+        return self.complete and all(step.converged for step in self.steps)
+
+    def circuit(self, step: int = -1) -> cirq.Circuit:
+        """Returns the circuit of a step's state; ``cirq.LineQubit(0)`` is the lowest bit."""
+        gate = self.ansatz.with_angles(self.steps[step].angles)
+        return cirq.Circuit(cirq.decompose_once(gate.on(*cirq.LineQubit.range(gate.num_qubits()))))
+
+    def _mean(self, errors: Array) -> float:
+        solved = errors[1:] if self.case.time else errors
+        return float(solved.mean()) if solved.size else np.nan
+
+
+class BlowUpError(RuntimeError):
+    """The run could not go on. ``solution`` holds the steps before that."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message, solution)
+        self.solution = solution
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def _norms(rows: Array) -> Array:
+    # BLAS scales a vector before it squares, so tiny and huge fields keep their norms.
+    return np.array([scipy.linalg.norm(row, check_finite=False) for row in rows])
+
+
+def _directions(rows: Array) -> Array:
+    norms = _norms(rows)[:, np.newaxis]
+    with np.errstate(invalid="ignore"):
+        return rows / np.where(norms == 0, 1, norms)
