@@ -15,7 +15,7 @@ _ENCODING_BY_MARK = {
 
 
 def read_text(path: Path) -> str:
-    """Returns a file's text with Unix line ends, decoded as its byte-order mark says or as UTF-8."""
+    """Returns a file's text with Unix line ends. It is UTF-8, or has a byte-order mark."""
     try:
         data = path.read_bytes()
     except OSError as error:

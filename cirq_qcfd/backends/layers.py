@@ -1,5 +1,7 @@
 """An ansatz taken apart once, so that it can be run many times without Cirq's overhead."""
 
+from collections.abc import Sequence
+
 import attrs
 import cirq
 import numpy as np
@@ -29,7 +31,7 @@ class Layer:
 def layers_of(ansatz: Ansatz) -> list[Layer]:
     """Returns the ansatz's moments, or raises an `InputError` if the solver cannot use it."""
     unused = {symbol: number for number, symbol in enumerate(angle_symbols(len(ansatz.angles)))}
-    qubits = cirq.LineQubit.range(ansatz.num_qubits())
+    qubits: Sequence[cirq.Qid] = cirq.LineQubit.range(ansatz.num_qubits())
     layers = []
     for moment in symbolic_circuit(ansatz):
         fixed, rotations = [], {}

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import cirq
 
-from cirq_qcfd.circuits.value_gate import ValueGate, numbered, split, whole_number
+from cirq_qcfd.circuits.value_gate import ValueGate, at_least, numbered, split, whole_number
 
 
 @attrs.frozen(repr=False, slots=False)
@@ -36,8 +36,8 @@ class Adder(ValueGate):
         reconstruction from the counts given there.
     """
 
-    register_size: int = attrs.field(converter=whole_number("register_size", 2))
-    shift: int = attrs.field(default=1, converter=whole_number("shift"))
+    register_size: int = attrs.field(converter=whole_number, validator=at_least(2))
+    shift: int = attrs.field(default=1, converter=whole_number)
 
     @property
     def num_carries(self) -> int:

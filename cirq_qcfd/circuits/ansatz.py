@@ -8,7 +8,13 @@ import attrs
 import cirq
 import sympy
 
-from cirq_qcfd.circuits.value_gate import ValueGate, elementary_parts, numbered, whole_number
+from cirq_qcfd.circuits.value_gate import (
+    ValueGate,
+    at_least,
+    elementary_parts,
+    numbered,
+    whole_number,
+)
 from cirq_qcfd.errors import InputError
 
 Angles = tuple[cirq.TParamVal, ...]
@@ -65,8 +71,8 @@ class BrickAnsatz(ValueGate, Ansatz):
         generalized linear and nonlinear transport phenomena.
     """
 
-    register_size: int = attrs.field(converter=whole_number("register_size", 1))
-    depth: int = attrs.field(converter=whole_number("depth", 0))
+    register_size: int = attrs.field(converter=whole_number, validator=at_least(1))
+    depth: int = attrs.field(converter=whole_number, validator=at_least(0))
     angles: Angles = attrs.field(converter=_as_angles)
 
     @angles.default

@@ -4,7 +4,7 @@ In each, the first qubit is the control and the next n are the register, from it
 All qubits after those start in ``|0>``.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 import cirq
@@ -12,6 +12,7 @@ import cirq
 from cirq_qcfd.circuits.adder import Adder
 from cirq_qcfd.circuits.value_gate import (
     ValueGate,
+    at_least,
     check_width,
     numbered,
     split,
@@ -33,7 +34,7 @@ class Source(ValueGate):
     def _num_qubits_(self) -> int:
         return 1 + cirq.num_qubits(self.preparation)
 
-    def _decompose_(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    def _decompose_(self, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         return cirq.inverse(under_control(qubits[0], self.preparation.on(*qubits[1:])))
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> list[str]:
@@ -58,7 +59,7 @@ class Potential(ValueGate):
         p1: ───────X───S1───
     """
 
-    register_size: int = attrs.field(converter=whole_number("register_size", 1))
+    register_size: int = attrs.field(converter=whole_number, validator=at_least(1))
     preparation: cirq.Gate | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -77,6 +78,10 @@ class Potential(ValueGate):
         return ["@", *numbered("P", self.register_size), *numbered("p", self.register_size)]
 
 
+def _as_tuple(gates: Iterable[cirq.Gate | None]) -> tuple[cirq.Gate | None, ...]:
+    return tuple(gates)
+
+
 @attrs.frozen(repr=False, slots=False)
 class Qnpu(ValueGate):
     """An adder, then potentials: one diagonal of a band matrix, ``p[k] q[k] ... u[k + shift]``.
@@ -85,9 +90,9 @@ class Qnpu(ValueGate):
     each of the ``potentials``. Those are preparation gates, or ``None`` to leave one out.
     """
 
-    register_size: int = attrs.field(converter=whole_number("register_size", 2))
-    shift: int = attrs.field(default=0, converter=whole_number("shift"))
-    potentials: tuple[cirq.Gate | None, ...] = attrs.field(default=(), converter=tuple)
+    register_size: int = attrs.field(converter=whole_number, validator=at_least(2))
+    shift: int = attrs.field(default=0, converter=whole_number)
+    potentials: tuple[cirq.Gate | None, ...] = attrs.field(default=(), converter=_as_tuple)
 
     def __attrs_post_init__(self) -> None:
         for preparation in self.potentials:
@@ -137,9 +142,9 @@ class BoundaryCorrection(ValueGate):
     This construction is ours: the paper cites its own from elsewhere.
     """
 
-    register_size: int = attrs.field(converter=whole_number("register_size", 1))
-    row: int = attrs.field(converter=whole_number("row", 0))
-    column: int = attrs.field(converter=whole_number("column", 0))
+    register_size: int = attrs.field(converter=whole_number, validator=at_least(1))
+    row: int = attrs.field(converter=whole_number, validator=at_least(0))
+    column: int = attrs.field(converter=whole_number, validator=at_least(0))
 
     def __attrs_post_init__(self) -> None:
         if max(self.row, self.column) >= 2**self.register_size:

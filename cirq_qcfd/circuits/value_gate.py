@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Sequence, Set
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import attrs
 import cirq
@@ -11,6 +11,7 @@ from cirq._compat import proper_repr
 from cirq_qcfd.errors import InputError
 
 
+@attrs.frozen(repr=False, slots=False)
 class ValueGate(cirq.Gate):
     """A gate whose repr, JSON and symbols follow from its fields, and all else from its parts."""
 
@@ -45,19 +46,22 @@ class ValueGate(cirq.Gate):
         return type(self)(**resolved)
 
 
-def whole_number(name: str, least: int | None = None) -> Callable[[Any], int]:
-    """Returns an attrs converter to `int` that names the argument when it refuses a value."""
+def whole_number(value: SupportsIndex) -> int:
+    """Converts to `int` what is one, NumPy's integers included."""
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise InputError(f"expected a whole number, not {value!r}") from None
 
-    def convert(value: Any) -> int:
-        try:
-            number = operator.index(value)
-        except TypeError:
-            raise InputError(f"{name} must be a whole number, not {value!r}") from None
-        if least is not None and number < least:
-            raise InputError(f"{name} must be at least {least}, not {number}")
-        return number
 
-    return convert
+def at_least(least: int) -> Callable[[Any, Any, int], None]:
+    """Returns an attrs validator that names the argument when it is too small."""
+
+    def check(gate: Any, field: Any, value: int) -> None:
+        if value < least:
+            raise InputError(f"{field.name} must be at least {least}, not {value}")
+
+    return check
 
 
 def check_width(gate: cirq.Gate | None, width: int, name: str) -> None:

@@ -35,7 +35,7 @@ def matrix_terms(matrix: Any) -> list[Term]:
         raise InputError("the matrix must be real and finite")
     offsets = (entries.col - entries.row) % size
     diagonals = (
-        ((int(q),), np.bincount(entries.row, entries.data * (offsets == q), size))
+        ((int(q),), np.bincount(entries.row, entries.data * (offsets == q), size).astype(float))
         for q in np.unique(offsets)
     )
     return list(bilinear_terms(BandOperator.sum_of((size,), diagonals)))

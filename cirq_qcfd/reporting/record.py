@@ -52,7 +52,7 @@ def load_run(folder: str | os.PathLike[str]) -> Solution:
         if (header["format"], header["version"]) != (_FORMAT, _VERSION):
             raise ValueError(f"it is version {header['version']} of {header['format']!r}")
         ansatz = cirq.read_json(json_text=json.dumps(header["ansatz"]))
-        steps = [Step(**row) for row in rows]
+        steps = [Step(**row | {"angles": tuple(row["angles"])}) for row in rows]
         if any(len(step.angles) != len(ansatz.angles) for step in steps):
             raise ValueError("a step has the wrong number of angles")
         case = Case.model_validate(header["case"], context={"stored": True})

@@ -74,8 +74,9 @@ def cost_terms(solution: Solution, step: int) -> tuple[Term, ...]:
 def _checked_ansatz(case: Case, ansatz: Ansatz | None) -> Ansatz:
     qubits, depth = case.grid.qubits, case.ansatz.depth
     if ansatz is None:
-        if depth == "auto":
-            # Just under two angles a point, so that the index register has qubits + 1 bits.
+        if isinstance(depth, str):
+            # Just under two angles a point, which keeps the index register at qubits + 1 bits.
+            # The smallest grids get more, as they can afford to.
             depth = max((2 ** (qubits + 1) - 1 - qubits) // (2 * qubits - 2), 5)
         _check_memory(qubits, BrickAnsatz.count_angles(qubits, depth))
         return BrickAnsatz(qubits, depth)

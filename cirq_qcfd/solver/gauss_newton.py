@@ -58,7 +58,7 @@ class _Descent:
     goal: float
 
     def has_converged(self, point: Point) -> bool:
-        return point.residual_norm <= self.goal * abs(point.scale)
+        return bool(point.residual_norm <= self.goal * abs(point.scale))
 
     def improves(self, old: Point, new: Point) -> bool:
         return self.has_converged(new) or self.objective.change(old, new) < 0

@@ -98,7 +98,7 @@ class Marcher:
         return Step(
             t,
             float(point.scale * objective.unit),
-            point.angles.tolist(),
+            tuple(point.angles.tolist()),
             minimum.iterations,
             point.residual_norm,
             minimum.converged,

@@ -27,7 +27,7 @@ class Step:
 
     t: float
     lambda0: float
-    angles: tuple[float, ...] = attrs.field(converter=tuple, repr=False)
+    angles: tuple[float, ...] = attrs.field(repr=False)
     iterations: int
     residual: float
     converged: bool
@@ -42,7 +42,7 @@ class Solution:
 
     case: Case = attrs.field(repr=False)
     ansatz: Ansatz = attrs.field(repr=False)
-    steps: Sequence[Step] = attrs.field(converter=tuple, repr=lambda steps: f"<{len(steps)}>")
+    steps: Sequence[Step] = attrs.field(repr=lambda steps: f"<{len(steps)}>")
     seconds: float
 
     @property

@@ -1,0 +1,76 @@
+"""Prints our errors against finite differences beside the paper's; exits with 1 on a missed target.
+
+Each figure is the worst mean l2 error of seeds 0 to 4. It takes a few minutes.
+"""
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import cirq_qcfd as qcfd
+from cirq_qcfd.reporting.tables import as_table
+
+SEEDS = range(5)
+# The paper's mean l2 error and our target. Its sawtooth figures are the means of a plot.
+TRANSIENT = {
+    "heat-n4": ("1.91e-7", 1e-9),
+    "shock-n4": ("1.92e-6", 1e-9),
+    "sawtooth-n4": ("5.0e-7", 1e-9),
+    "burgers-n4": ("under 1e-6", 1e-9),
+    "wave-n4": ("3.49e-6", 1e-9),
+    "heat-n6": ("1.1e-3", 1e-9),
+    "shock-n6": ("1.04e-2", 1e-4),
+    "sawtooth-n6": ("1.8e-2", 1e-4),
+    "burgers-n6": ("1e-3 to 1e-2", 1e-9),
+    "wave-n6": ("3.4e-2", 1e-4),
+}
+# The paper's l2 error at the cell Peclet numbers 0.3, 3 and 30.
+STEADY = {
+    "uds": ("2.21e-5", "1.94e-5", "3.14e-2"),
+    "cds": ("2.00e-5", "1.44e-4", "1.34"),
+    "luds": ("3.22e-5", "-", "4.15e-4"),
+    "quick": ("3.98e-5", "-", "1.62e-2"),
+    "blend": ("-", "2.57e-5", "-"),
+}
+
+
+def comparisons():
+    """Yields a label, the paper's figure, the target, the measure, and the cases to take."""
+    for name, (paper, target) in TRANSIENT.items():
+        yield name, paper, target, "mean_l2", [(name, {})]
+    for scheme, figures in STEADY.items():
+        for peclet, paper in zip((0.3, 3, 30), figures, strict=True):
+            keys = {"scheme.convection": scheme, "equation.velocity": f"{peclet}/dx"}
+            runs = [("advection-diffusion", keys)]
+            yield f"steady {scheme}, Pe {peclet}", paper, 1e-8, "mean_l2", runs
+    names = [name for name in TRANSIENT if name.endswith("n6")] + ["advection-diffusion"]
+    for qubits in range(2, 9):
+        runs = [(name, {"grid.qubits": qubits, "ansatz.depth": "auto"}) for name in names]
+        yield f"six cases, n = {qubits}, auto, relative", "-", 1e-8, "mean_relative", runs
+
+
+def error_of(name, overrides, measure):
+    warnings.simplefilter("ignore", qcfd.QcfdWarning)
+    solution = qcfd.solve(qcfd.load_case(f"paper/{name}", overrides))
+    return getattr(solution, measure), solution.converged
+
+
+def main():
+    rows = []
+    with ProcessPoolExecutor() as pool:
+        for label, paper, target, measure, runs in comparisons():
+            jobs = [
+                pool.submit(error_of, name, keys | {"solver.seed": seed}, measure)
+                for name, keys in runs
+                for seed in SEEDS
+            ]
+            errors, converged = zip(*(job.result() for job in jobs), strict=True)
+            row = {"case": label, "paper": paper, "target": target, "ours": max(errors)}
+            rows.append(row | {"converged": f"{sum(converged)} of {len(jobs)}"})
+            print(label, file=sys.stderr)
+    print(as_table(rows))
+    return int(not all(row["ours"] <= row["target"] for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,46 @@
+import cirq
+import numpy as np
+import qsimcirq
+
+import cirq_qcfd as qcfd
+
+SCHEMES = ["uds", "cds", "luds", "quick", "blend"]
+BOUNDARIES = {
+    "periodic": {"periodic": True},
+    "dirichlet": {"left": {"dirichlet": "1 + t"}, "right": {"dirichlet": -0.5}},
+    "neumann": {"left": {"neumann": 0.3}, "right": {"neumann": "-t"}},
+    "robin": {
+        "left": {"robin": {"a": 1, "b": -0.5, "value": "cos(t)"}},
+        "right": {"robin": {"a": "2 + t", "b": 0.5, "value": 1}},
+    },
+}
+
+
+def make_case(equation, *, qubits=3, boundary="dirichlet", start="sin(2*pi*x) + 0.2", **sections):
+    if "capacity" in equation or "inertia" in equation:
+        sections = {"initial": {"value": start}, "time": {"step": 0.004, "steps": 2}} | sections
+    if isinstance(boundary, str):
+        boundary = BOUNDARIES[boundary]
+    return qcfd.Case(equation=equation, grid={"qubits": qubits}, boundary=boundary, **sections)
+
+
+def on_line(gate):
+    return cirq.Circuit(gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate))))
+
+
+def final_state(circuit, simulator=None):
+    """The state with LineQubit(0) as the lowest bit."""
+    simulator = simulator or cirq.Simulator(dtype=np.complex128)
+    qubits = cirq.LineQubit.range(max(circuit.all_qubits()).x + 1)
+    circuit = cirq.Circuit(cirq.I.on_each(qubits), circuit)
+    return simulator.simulate(circuit, qubit_order=qubits[::-1]).final_state_vector
+
+
+def ancilla_z(circuit):
+    probabilities = np.abs(final_state(circuit, qsimcirq.QSimSimulator()).astype(complex)) ** 2
+    return probabilities[0::2].sum() - probabilities[1::2].sum()
+
+
+def random_ansatz(qubits, depth, seed=0):
+    ansatz = qcfd.BrickAnsatz(qubits, depth)
+    return ansatz.with_angles(np.random.default_rng(seed).uniform(-3, 3, len(ansatz.angles)))

@@ -1,0 +1,139 @@
+import math
+import random
+
+import numpy as np
+import pytest
+from helpers import make_case
+
+import cirq_qcfd as qcfd
+
+HEAT = {"capacity": 1, "diffusivity": 1}
+
+
+def start_of(value):
+    return qcfd.finite_difference_solution(make_case(HEAT, boundary="periodic", start=value))[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("-2^2 + 2^3^2", 508),
+        ("2*3^2", 18),
+        (" 7 % 4\n + 1e-1", 3.1),
+        ("(1 < 2) - (1 < 3 < 2) + (1 < 2 and not 2 < 1)", 2),
+        ("where(1 > 0, pi, log(-1))", math.pi),
+        ("max(erf(0), min(dx, 2))", 1 / 8),
+    ],
+)
+def test_formula_values(formula, expected):
+    np.testing.assert_allclose(start_of(formula), expected)
+
+
+def test_random_formulas_agree_with_python():
+    rng = random.Random(0)
+
+    def draw(depth):
+        if not depth:
+            number = round(rng.uniform(0.5, 2), 2)
+            return rng.choice([("x", 0.375), (str(number), number)])
+        (a, u), (b, v) = draw(depth - 1), draw(rng.randrange(depth))
+        return rng.choice(
+            [
+                (f"({a} - {b})", u - v),
+                (f"{a}*{b}", u * v),
+                (f"cos({a})^2", math.cos(u) ** 2),
+                (f"where({a} <= {b}, 1, {b})", 1 if u <= v else v),
+            ]
+        )
+
+    for text, value in (draw(4) for _ in range(50)):
+        assert start_of(text)[3] == pytest.approx(value), text
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("equation.source", "__import__('os')", "unknown function '__import__'"),
+        ("equation.source", "x.real", "not allowed"),
+        ("equation.source", "[x for x in x]", "not allowed"),
+        ("equation.source", "x # + 1", "not allowed"),
+        ("equation.source", "9**9**9**9", "equation.source: gives inf"),
+        ("equation.source", "1/(t - 0.018)", "gives inf at x = .*, at t = 0.018"),
+        ("equation.source", "-" * 300 + "1", "nests"),
+        ("equation.source", "sin(x, x)", "takes 1 argument"),
+        ("equation.source", "2 x", "cannot read"),
+        ("equation.source", math.nan, "equation.source: must be finite"),
+        ("equation.source", 1j, "complex"),
+        ("equation.source", True, "expected a number"),
+        ("equation.source", [1, 2], "2 values for 16 grid points"),
+        ("equation.source", lambda x: x[1:], "shape"),
+        ("equation.source", lambda position: 0, "not on position"),
+        ("equation.diffusivity", "x - 0.5", "must not be negative"),
+        ("equation.difusivity", 1, "did you mean 'diffusivity'"),
+        ("equation.capacity", 0, "needs equation.inertia or equation.capacity"),
+        ("initial.value", "y", "initial.value: may depend on x, t, dx only"),
+        ("initial.rate", 1, "needs equation.inertia"),
+        ("grid.qubits", 1, "grid.qubits: should be greater than or equal to 2"),
+        ("grid.domain", [1, 0], "grid.domain"),
+        ("grid", 3, "grid: expected a table"),
+        ("time.step", "-dx", "time.step: must be positive"),
+        ("time.steps", True, "time.steps: expected a number"),
+        ("boundary.left", {}, "exactly one of"),
+        ("boundary.left.robin", {"a": 0, "b": 0, "value": 1}, "boundary.left.robin"),
+        ("boundary.left.dirichlet", "x", "not on x"),
+        ("scheme.convection", "weno", "scheme.convection: .*'quick'.*not 'weno'"),
+        ("ansatz.depth", -1, 'ansatz.depth: expected "auto"'),
+    ],
+)
+def test_a_wrong_key_or_value_is_named(key, value, message):
+    with pytest.raises(qcfd.InputError, match=message):
+        qcfd.solve(qcfd.load_case("paper/heat-n4", {key: value}))
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "neumann"])
+def test_a_singular_steady_case_is_refused(boundary):
+    with pytest.raises(qcfd.InputError, match="up to a constant"):
+        qcfd.solve(make_case({"diffusivity": "1 + x", "source": "x"}, boundary=boundary))
+
+
+def test_a_solve_too_large_for_memory_is_refused_at_once():
+    with pytest.raises(qcfd.InputError, match="GiB"):
+        qcfd.solve(make_case(HEAT, qubits=20))
+
+
+def test_arrays_and_callables_equal_formulas():
+    def field(**equation):
+        return qcfd.finite_difference_solution(make_case(HEAT | equation, boundary="periodic"))
+
+    x = np.arange(8) / 8
+    expected = field(reaction="cos(x)", velocity="x*y + t")
+    for reaction in (np.cos, np.cos(x), np.cos(x)[:, None], list(np.cos(x)), lambda x: np.cos(x)):
+        actual = field(reaction=reaction, velocity=lambda t, y, x: x * y + t, diffusivity=[1] * 8)
+        np.testing.assert_allclose(actual, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_case_file_reads_the_table_beside_it(tmp_path, encoding):
+    text = qcfd.built_in_cases()["paper/heat-n4"].read_text()
+    text = text.replace("value = 0", 'value = { file = "my start.csv" }')
+    (tmp_path / "case.toml").write_text(text, encoding, newline="\r\n")
+    (tmp_path / "my start.csv").write_text("Y, X\n2,1\n\n0,0\n", encoding, newline="\r\n")
+    with pytest.warns(qcfd.InterpolationWarning):
+        case = qcfd.load_case(tmp_path / "case.toml")
+    np.testing.assert_allclose(qcfd.finite_difference_solution(case)[0], 2 * case.x)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n0,0\n1,1", "line 1: expected comma-separated columns x and y"),
+        ("x,y\n0,0\n1,nan", "line 3: 'nan'"),
+        ("x,y\n0,0\n0,5,1,5", "line 3: 4 cells"),
+        ("x,y\n0,0\n0,1\n1,1", "line 3: a second value"),
+        ("x,y\n0,0\n0.5,1", "covers x = 0 to 0.5"),
+    ],
+)
+def test_a_bad_table_is_named(tmp_path, text, message):
+    (tmp_path / "start.csv").write_text(text)
+    with pytest.raises(qcfd.InputError, match=message):
+        qcfd.load_case("paper/heat-n4", {"initial.value.file": tmp_path / "start.csv"})
