@@ -67,7 +67,9 @@ def solve(
     check_folder(folder, overwrite=overwrite)
     console = rich.console.Console(stderr=True, soft_wrap=True)
     try:
-        with rich.progress.Progress(console=console, redirect_stdout=False, transient=True) as bar:
+        with rich.progress.Progress(
+            console=console, redirect_stdout=False, transient=True, disable=not console.is_terminal
+        ) as bar:
             task = bar.add_task("Solving", total=case.time.steps + 1 if case.time else None)
             solution = cirq_qcfd.solve(case, on_step=lambda step: bar.advance(task))
     except cirq_qcfd.BlowUpError as error:

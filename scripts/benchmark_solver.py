@@ -77,7 +77,7 @@ class QulacsSolver:
                 system = step_system(case, step, fields[-2:])
             else:
                 system = fitting_cost(initial_profile(case)).system
-            parameters, field = self.minimize(system, parameters, case.solver.max_iterations)
+            parameters, field = self.minimize(system, parameters, case.max_iterations)
             fields.append(field)
         return np.array(fields)
 
@@ -141,7 +141,7 @@ def compare_gradients():
     np.testing.assert_allclose(our_gradient(), shifted, atol=1e-5)
     ours = timeit.timeit(our_gradient, number=200) / 200
     print(
-        f"One gradient {1e3 * ours:.2f} ms against {sweep:.2f} s: {sweep / ours:.0f} times the speed"
+        f"One gradient {1e3 * ours:.2f} ms against {sweep:.2f} s: {sweep / ours:.0f} times faster"
     )
 
 

@@ -30,7 +30,7 @@ def order(case_at, exact, qubits=6):
     return np.log(errors[0] / errors[1]) / np.log(cases[0].dx / cases[1].dx)
 
 
-@pytest.mark.parametrize(("scheme", "expected"), zip(SCHEMES, [1, 2, 2, 3, 1], strict=True))
+@pytest.mark.parametrize(("scheme", "expected"), list(zip(SCHEMES, [1, 2, 2, 3, 1], strict=True)))
 def test_order_of_convection_with_flow_in_both_directions(scheme, expected):
     equation = {
         "velocity": "sin(2*pi*x + 1)",

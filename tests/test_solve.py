@@ -18,7 +18,7 @@ def test_paper_cases_on_16_points(name, seed):
 
 @pytest.mark.filterwarnings("ignore::cirq_qcfd.ConvergenceWarning")
 @pytest.mark.parametrize(
-    ("name", "target"), zip(TRANSIENT, [1e-9, 1e-4, 1e-4, 1e-9, 1e-4], strict=True)
+    ("name", "target"), list(zip(TRANSIENT, [1e-9, 1e-4, 1e-4, 1e-9, 1e-4], strict=True))
 )
 def test_paper_cases_on_64_points(name, target):
     assert qcfd.solve(qcfd.load_case(f"paper/{name}-n6")).mean_l2 < target

@@ -1,5 +1,6 @@
 """An ansatz taken apart once, so that it can be run many times without Cirq's overhead."""
 
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -57,4 +58,8 @@ def layers_of(ansatz: Ansatz) -> list[Layer]:
 
 def _is_rotation_by(operation: cirq.Operation, symbol: cirq.TParamVal) -> bool:
     gate = operation.gate
-    return isinstance(gate, cirq.Ry) and gate.exponent == cirq.ry(symbol).exponent
+    if not isinstance(gate, cirq.YPowGate) or gate.global_shift != -0.5:
+        return False
+    # Resolving leaves 1/pi as a float, so the exponent is compared as a number.
+    factor = gate.exponent / symbol
+    return not cirq.parameter_names(factor) and math.isclose(factor, 1 / math.pi, rel_tol=1e-14)

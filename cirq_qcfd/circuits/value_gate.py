@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Sequence, Set
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self, SupportsIndex, cast
 
 import attrs
 import cirq
@@ -11,12 +11,11 @@ from cirq._compat import proper_repr
 from cirq_qcfd.errors import InputError
 
 
-@attrs.frozen(repr=False, slots=False)
 class ValueGate(cirq.Gate):
     """A gate whose repr, JSON and symbols follow from its fields, and all else from its parts."""
 
     def _fields(self) -> dict[str, Any]:
-        return {field.alias: getattr(self, field.name) for field in attrs.fields(type(self))}
+        return attrs.asdict(cast(attrs.AttrsInstance, self), recurse=False)
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={_repr(value)}" for name, value in self._fields().items())

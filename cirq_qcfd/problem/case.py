@@ -58,6 +58,11 @@ class Case(Section):
         return float(evaluate(self.time.step, "time.step", dx=self.dx)) if self.time else 0.0
 
     @property
+    def max_iterations(self) -> int:
+        """How many iterations a step may take."""
+        return self.solver.max_iterations or (500 if self.time else 4000)
+
+    @property
     def _has_ghost_points(self) -> bool:
         return self.grid.ghost_points or not self.boundary.periodic
 

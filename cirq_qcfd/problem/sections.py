@@ -160,11 +160,12 @@ class SolverSettings(Section):
     """The optimiser.
 
     A step has converged when its residual puts the relative error under ``tolerance``, or is
-    down to rounding. ``max_iterations`` counts for each step, restarts included.
+    down to rounding. ``max_iterations`` counts for each step, restarts included. Left out, it is
+    500, or 4000 in a steady case, whose one step has no warm start.
     """
 
     backend: Literal["qsim"] = "qsim"
     optimizer: Literal["gauss-newton"] = "gauss-newton"
     seed: _Integer = pydantic.Field(default=0, ge=0)
     tolerance: _Real = pydantic.Field(default=1e-12, gt=0, lt=1)
-    max_iterations: _Integer = pydantic.Field(default=500, ge=1)
+    max_iterations: _Integer | None = pydantic.Field(default=None, ge=1)

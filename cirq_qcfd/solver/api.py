@@ -72,12 +72,9 @@ def cost_terms(solution: Solution, step: int) -> tuple[Term, ...]:
 
 
 def _checked_ansatz(case: Case, ansatz: Ansatz | None) -> Ansatz:
-    qubits, depth = case.grid.qubits, case.ansatz.depth
+    qubits = case.grid.qubits
     if ansatz is None:
-        if isinstance(depth, str):
-            # Just under two angles a point, which keeps the index register at qubits + 1 bits.
-            # The smallest grids get more, as they can afford to.
-            depth = max((2 ** (qubits + 1) - 1 - qubits) // (2 * qubits - 2), 5)
+        depth = _auto_depth(qubits) if case.ansatz.depth == "auto" else case.ansatz.depth
         _check_memory(qubits, BrickAnsatz.count_angles(qubits, depth))
         return BrickAnsatz(qubits, depth)
     if not isinstance(ansatz, Ansatz) or not ansatz.angles:
@@ -86,6 +83,12 @@ def _checked_ansatz(case: Case, ansatz: Ansatz | None) -> Ansatz:
         raise InputError(f"the ansatz has {ansatz.num_qubits()} qubits, but the grid {qubits}")
     _check_memory(qubits, len(ansatz.angles))
     return ansatz
+
+
+def _auto_depth(qubits: int) -> int:
+    # Just under two angles a point, which keeps the index register at qubits + 1 bits.
+    # The smallest grids get more, as they can afford to.
+    return max((2 ** (qubits + 1) - 1 - qubits) // (2 * qubits - 2), 6)
 
 
 def _check_memory(qubits: int, num_angles: int) -> None:

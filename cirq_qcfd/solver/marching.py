@@ -92,7 +92,7 @@ class Marcher:
             num_angles=num_angles,
             rng=np.random.default_rng([settings.seed, number]),
             tolerance=settings.tolerance,
-            max_iterations=settings.max_iterations,
+            max_iterations=self._case.max_iterations,
         )
         point = minimum.point
         return Step(
