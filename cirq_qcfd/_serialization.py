@@ -11,6 +11,7 @@ _MODULE_BY_GATE = {
     "LinearHadamardTest": "hadamard",
     "Potential": "qnpu",
     "Qnpu": "qnpu",
+    "RelativeToffoli": "relative_toffoli",
     "Source": "qnpu",
     "StatePreparation": "state_preparation",
 }

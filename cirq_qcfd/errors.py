@@ -8,6 +8,14 @@ class InputError(ValueError):
     """A case, file or argument is wrong. The message names the cause."""
 
 
+class TooWideError(InputError):
+    """A circuit needs more connected qubits than the target has."""
+
+
+class EquivalenceError(RuntimeError):
+    """A compiled circuit does not do what its source does."""
+
+
 class QcfdWarning(UserWarning):
     """The base of every warning of this package."""
 
@@ -26,6 +34,14 @@ class InterpolationWarning(QcfdWarning):
 
 class QsimFallbackWarning(QcfdWarning):
     """qsim's fast binding failed its self-check, so its slower public simulator runs instead."""
+
+
+class TooWideWarning(QcfdWarning):
+    """A table leaves out a circuit that is too wide for its target."""
+
+
+class UncheckedWarning(QcfdWarning):
+    """A compiled circuit is too entangled to be checked against its source."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from cirq_qcfd.cli import main
+
 
 @pytest.fixture
 def data():
@@ -12,3 +14,13 @@ def data():
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def run(in_tmp, capsys):
+    def run_command(line):
+        with pytest.raises(SystemExit) as caught:
+            main(line.split())
+        return caught.value.code, *capsys.readouterr()
+
+    return run_command

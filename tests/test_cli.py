@@ -9,17 +9,6 @@ import pytest
 from helpers import make_case
 
 import cirq_qcfd as qcfd
-from cirq_qcfd.cli import main
-
-
-@pytest.fixture
-def run(in_tmp, capsys):
-    def run_command(line):
-        with pytest.raises(SystemExit) as caught:
-            main(line.split())
-        return caught.value.code, *capsys.readouterr()
-
-    return run_command
 
 
 def read_summary(folder):
@@ -75,6 +64,14 @@ def test_a_blow_up_exits_with_1_and_keeps_its_steps(run):
         ("solve paper/heat-n4 --set grid.qbits=3", "qbits"),
         ("solve paper/heat-n4 --set grid.qubits", "KEY=VALUE"),
         ("solve paper/heat-n4 --set equation.diffusivity=-1", "equation.diffusivity"),
+        ("compile --qnpu A --target line-9 --out out", "--qubits"),
+        (
+            "compile --qnpu P --qubits 12 --target iqm-garnet --out out",
+            "25 qubits, but iqm-garnet has 20",
+        ),
+        ("compile --qnpu A --qubits 3 --target line-9 --adder best --out out", "unknown adder"),
+        ("compile missing.qasm --target line-9 --out out", "missing.qasm"),
+        ("targets ibm-herron", "did you mean 'ibm-heron'"),
         ("cases heat", "unknown case"),
         ("count --qubits four", "--qubits"),
         ("count --qnpu B", "unknown QNPU"),

@@ -76,11 +76,18 @@ def under_control(control: cirq.Qid, operation: cirq.Operation) -> list[cirq.Ope
 
 def elementary_parts(operation: cirq.Operation) -> list[cirq.Operation]:
     """Decomposes an operation as far as Cirq's own gates, and no further."""
-    return cirq.decompose(operation, keep=_is_elementary, on_stuck_raise=None)
+    return cirq.decompose(operation, keep=is_elementary, on_stuck_raise=None)
 
 
-def _is_elementary(operation: cirq.Operation) -> bool:
-    kinds = (cirq.EigenGate, cirq.MatrixGate, cirq.IdentityGate, cirq.GlobalPhaseGate)
+def is_elementary(operation: cirq.Operation) -> bool:
+    """Tells whether an operation is one of Cirq's own basic gates, with or without controls."""
+    kinds = (
+        cirq.EigenGate,
+        cirq.MatrixGate,
+        cirq.IdentityGate,
+        cirq.GlobalPhaseGate,
+        cirq.CSwapGate,
+    )
     gate = operation.gate
     if isinstance(gate, cirq.ControlledGate):
         gate = gate.sub_gate

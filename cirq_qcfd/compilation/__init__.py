@@ -1,1 +1,1 @@
-"""Gate counts, taken from circuits. Knows no PDE."""
+"""Targets, passes, equivalence checks and gate counts. Knows no PDE."""

@@ -13,6 +13,7 @@ class GateCounts:
     two_qubit: int
     depth: int
     two_qubit_depth: int
+    three_qubit: int = 0
 
 
 def count_gates(circuit: cirq.AbstractCircuit) -> GateCounts:
@@ -23,6 +24,15 @@ def count_gates(circuit: cirq.AbstractCircuit) -> GateCounts:
         width=len(circuit.all_qubits()),
         gates=len(operations),
         two_qubit=len(entangling),
-        depth=len(cirq.Circuit(operations)),
-        two_qubit_depth=len(cirq.Circuit(entangling)),
+        depth=_depth(operations),
+        two_qubit_depth=_depth(entangling),
+        three_qubit=sum(len(operation.qubits) == 3 for operation in operations),
     )
+
+
+def _depth(operations: list[cirq.Operation]) -> int:
+    clock: dict[cirq.Qid, int] = {}
+    for operation in operations:
+        start = max(clock.get(qubit, 0) for qubit in operation.qubits)
+        clock.update(dict.fromkeys(operation.qubits, start + 1))
+    return max(clock.values(), default=0)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pydantic
 
+from cirq_qcfd._files import Section
 from cirq_qcfd._typing import Array
 from cirq_qcfd.errors import InputError, InterpolationWarning
 from cirq_qcfd.problem.quantity import evaluate, variables_of
@@ -16,7 +17,6 @@ from cirq_qcfd.problem.sections import (
     Grid,
     Initial,
     Scheme,
-    Section,
     SolverSettings,
     Time,
 )

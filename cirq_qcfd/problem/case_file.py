@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pydantic
-
-from cirq_qcfd._text import read_text
+from cirq_qcfd._files import read_toml, validated
 from cirq_qcfd.errors import InputError, suggest
 from cirq_qcfd.problem.case import Case
 
@@ -33,16 +31,10 @@ def load_case(source: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
         InputError: The file cannot be read, or a key or value is wrong.
     """
     path = _locate(source)
-    try:
-        data = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
+    data = read_toml(path)
     for key, value in (overrides or {}).items():
         _override(data, key, copy.deepcopy(value) if isinstance(value, dict) else value)
-    try:
-        return Case.model_validate(data, context={"folder": path.parent})
-    except pydantic.ValidationError as error:
-        raise InputError(f"{source}: {_describe(error)}") from None
+    return validated(Case, data, os.fspath(source), folder=path.parent)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -82,18 +74,3 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         rivals = tuple({"dirichlet", "neumann", "robin"} - {leaf})
     for rival in rivals:
         data.pop(rival, None)
-
-
-def _describe(error: pydantic.ValidationError) -> str:
-    """Returns one line on the first fault."""
-    fault = error.errors()[0]
-    key = ".".join(map(str, fault["loc"]))
-    if fault["type"] == "missing":
-        return f"{key} is missing"
-    if fault["type"] == "value_error":
-        cause = str(fault["ctx"]["error"])
-    elif fault["type"] == "model_type":
-        cause = f"expected a table of keys, not {fault['input']!r}"
-    else:
-        cause = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
-    return f"{key}: {cause}" if key else cause

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
-from cirq_qcfd.errors import InputError, suggest
+from cirq_qcfd._files import Section
+from cirq_qcfd.errors import InputError
 from cirq_qcfd.problem.quantity import BoundaryValue, Coefficient, Profile, TimeStep
 
 MAX_QUBITS = 20
@@ -20,22 +21,6 @@ def _refuse_bool(value: Any) -> Any:
 
 _Integer = Annotated[int, pydantic.BeforeValidator(_refuse_bool)]
 _Real = Annotated[float, pydantic.BeforeValidator(_refuse_bool)]
-
-
-class Section(pydantic.BaseModel):
-    """An immutable set of keys that refuses those it does not know."""
-
-    model_config = pydantic.ConfigDict(
-        frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
-    )
-
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise InputError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
-        return data
 
 
 class Equation(Section):

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pydantic
 
-from cirq_qcfd._text import read_text
+from cirq_qcfd._files import read_text
 from cirq_qcfd._typing import Array
 from cirq_qcfd.errors import InputError
 

@@ -1,9 +1,6 @@
-"""Figures. They are made without pyplot, so they need no display and leave no global state."""
+"""Figures of solutions. Made without pyplot, they need no display and leave no global state."""
 
-import itertools
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -42,31 +39,7 @@ def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None
         errors.set_yscale("log", nonpositive="mask")
     errors.set(title="Error against finite differences")
     errors.legend()
-    return _saved(figure, path)
-
-
-def plot_counts(
-    rows: Sequence[Mapping[str, Any]], path: str | os.PathLike[str] | None = None
-) -> Figure:
-    """Draws the rows of `count_qnpus` against the register size, one column of plots a target."""
-    targets = list(dict.fromkeys(row["target"] for row in rows))
-    figure = Figure(figsize=(1 + 4.5 * len(targets), 7), layout="constrained")
-    grid = figure.subplots(2, len(targets), sharex=True, sharey="row", squeeze=False)
-    for target, column in zip(targets, grid.T, strict=True):
-        for name, (axes, key) in itertools.product(
-            dict.fromkeys(row["qnpu"] for row in rows),
-            zip(column, ("gates", "two_qubit"), strict=True),
-        ):
-            line = [row for row in rows if (row["target"], row["qnpu"]) == (target, name)]
-            points = sorted((row["qubits"], row[key]) for row in line)
-            axes.plot(*zip(*points, strict=True), "o-", label=name)
-        column[0].set_title(target, parse_math=False)
-        column[1].set(xlabel="register qubits n")
-        column[1].xaxis.get_major_locator().set_params(integer=True)
-    grid[0, 0].set(ylabel="gates")
-    grid[1, 0].set(ylabel="two-qubit gates")
-    grid[0, 0].legend()
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _draw_profiles(axes: Axes, solution: Solution) -> None:
@@ -83,7 +56,8 @@ def _draw_profiles(axes: Axes, solution: Solution) -> None:
     axes.legend()
 
 
-def _saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+def saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Returns the figure, having saved it if there is a path."""
     if path is not None:
         try:
             figure.savefig(path, dpi=110)

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import cirq
 
-from cirq_qcfd._text import read_text
+from cirq_qcfd._files import read_text
 from cirq_qcfd.circuits.ansatz import Ansatz, BrickAnsatz, CircuitAnsatz, symbolic_circuit
 from cirq_qcfd.errors import InputError
 from cirq_qcfd.problem.case import Case

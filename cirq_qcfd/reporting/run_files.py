@@ -5,19 +5,18 @@ import json
 import math
 import os
 import platform
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cirq_qcfd._version import __version__
-from cirq_qcfd.errors import InputError
+from cirq_qcfd.reporting.folders import staged_files
 from cirq_qcfd.reporting.plots import plot_solution
 from cirq_qcfd.reporting.record import RECORD_FILE, record_text, stored_case
 from cirq_qcfd.solver.solution import Solution
 
-_FILES = (RECORD_FILE, "solution.csv", "summary.json", "solution.png")
+RUN_FILES = (RECORD_FILE, "solution.csv", "summary.json", "solution.png")
 
 
 def save_run(
@@ -28,27 +27,12 @@ def save_run(
     Raises:
         InputError: The folder holds earlier results, and ``overwrite`` is not set.
     """
-    folder = Path(folder)
-    check_folder(folder, overwrite=overwrite)
-    folder.mkdir(parents=True, exist_ok=True)
-    # Earlier results are replaced only once all the new files are whole.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-        record, table, summary, plot = (Path(scratch, name) for name in _FILES)
+    with staged_files(Path(folder), RUN_FILES, overwrite=overwrite) as paths:
+        record, table, summary, plot = paths
         record.write_text(record_text(solution), encoding="utf-8")
         _write_table(solution, table)
         summary.write_text(json.dumps(_summary(solution), indent=2) + "\n", encoding="utf-8")
         plot_solution(solution, plot)
-        for name in _FILES:
-            Path(scratch, name).replace(folder / name)
-
-
-def check_folder(folder: Path, *, overwrite: bool) -> None:
-    """Raises an `InputError` if a run could not, or must not, be saved in the folder."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"{nearest} is not a folder that can be written to")
-    if not overwrite and any((folder / name).exists() for name in _FILES):
-        raise InputError(f"{folder} holds earlier results; choose another folder, or --overwrite")
 
 
 def _write_table(solution: Solution, path: Path) -> None:

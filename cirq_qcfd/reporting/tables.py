@@ -10,28 +10,37 @@ Rows = Sequence[Mapping[str, Any]]
 
 
 def as_table(rows: Rows) -> str:
-    """Returns aligned columns, never cut to a terminal's width; floats get three digits."""
+    """Returns aligned columns, never cut to a terminal's width, without the empty ones."""
     columns = []
     for key, first in rows[0].items():
-        cells = [
-            key,
-            *(f"{r[key]:.3g}" if isinstance(r[key], float) else str(r[key]) for r in rows),
-        ]
-        align = str.ljust if isinstance(first, str) else str.rjust
+        if all(row[key] is None for row in rows):
+            continue
+        cells = [key, *(_short(row[key]) for row in rows)]
+        align = str.ljust if isinstance(first, str | dict) else str.rjust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def as_csv(rows: Rows) -> str:
-    """Returns comma-separated lines under a header."""
+    """Returns comma-separated lines under a header, at full precision."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(
+        [_short(v) if isinstance(v, dict) else v for v in row.values()] for row in rows
+    )
     return text.getvalue().rstrip("\n")
 
 
 def as_json(rows: Rows) -> str:
     """Returns a JSON list of objects."""
     return json.dumps(rows, indent=2)
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{key}:{count}" for key, count in value.items())
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    return "-" if value is None else str(value)

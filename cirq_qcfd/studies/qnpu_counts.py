@@ -1,15 +1,25 @@
-"""Gate counts of the paper's QNPUs, by size and target."""
+"""Gate counts of the paper's QNPUs and ansatz, by size and target."""
 
+import collections
 import itertools
+import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import cirq
 
+from cirq_qcfd.circuits.ansatz import BrickAnsatz
 from cirq_qcfd.circuits.qnpu import PAPER_QNPUS, Qnpu
 from cirq_qcfd.compilation.counts import count_gates
+from cirq_qcfd.compilation.equivalence import check_equivalence
+from cirq_qcfd.compilation.flattening import count_toffolis
+from cirq_qcfd.compilation.pipeline import AdderChoice, compile_circuit
+from cirq_qcfd.compilation.target import Target
+from cirq_qcfd.compilation.target_file import TargetLike, load_target
 from cirq_qcfd.compilation.textbook import textbook_circuit
-from cirq_qcfd.errors import InputError, suggest
+from cirq_qcfd.errors import InputError, TooWideError, TooWideWarning
 
 MAX_REGISTER_SIZE = 256
 
@@ -18,21 +28,70 @@ def count_qnpus(
     *,
     qnpus: Sequence[str] = tuple(PAPER_QNPUS),
     qubits: Sequence[int] = (2, 4, 6, 8, 10, 12),
-    targets: Sequence[str] = ("paper",),
+    targets: Sequence[TargetLike] = ("paper",),
+    adder: AdderChoice = "auto",
+    seed: int = 0,
 ) -> list[dict[str, Any]]:
-    """Builds each QNPU at each register size, without state preparation, and counts its gates.
+    """Compiles and checks each QNPU, without state preparation, at each size for each target.
+
+    A name such as ``ansatz-5`` is the brick ansatz of that depth. The target ``"paper"`` is the
+    paper's own network and convention. What is too wide for a target is left out with a
+    `TooWideWarning`, unless that leaves nothing.
 
     Returns:
-        One row a combination: ``qnpu``, ``qubits``, ``target`` and the fields of `GateCounts`.
+        One row a combination: ``qnpu``, ``qubits``, ``target``, the keys of `Compilation.summary`,
+        and the number of ``angles``.
     """
-    for target in targets:
-        if target != "paper":
-            raise InputError(f"unknown target {target!r}; {suggest(target, ['paper'])}")
-    for size in qubits:
-        if not 2 <= size <= MAX_REGISTER_SIZE:
-            raise InputError(f"qubits must be from 2 to {MAX_REGISTER_SIZE}, not {size}")
-    rows = []
-    for target, name, size in itertools.product(targets, qnpus, qubits):
-        counts = count_gates(textbook_circuit(Qnpu.named(name, size)))
-        rows.append({"qnpu": name, "qubits": size, "target": target, **attrs.asdict(counts)})
+    devices = [None if target == "paper" else load_target(target) for target in targets]
+    gates = [(name, size, _named_gate(name, size)) for name in qnpus for size in qubits]
+    rows, too_wide = [], []
+    for device, (name, size, gate) in itertools.product(devices, gates):
+        try:
+            summary = _summary(gate, device, adder, seed)
+        except TooWideError as error:
+            too_wide.append(f"{name} at n = {size}: {error}")
+            continue
+        labels = {"qnpu": name, "qubits": size, "target": device.name if device else "paper"}
+        rows.append(labels | summary | {"angles": len(cirq.parameter_names(gate))})
+    if too_wide and not rows:
+        raise TooWideError(too_wide[0])
+    for message in too_wide:
+        warnings.warn(f"left out {message}", TooWideWarning, stacklevel=2)
     return rows
+
+
+def check_register_size(size: int) -> None:
+    """Raises an `InputError` for a size that no QNPU has."""
+    if not 2 <= size <= MAX_REGISTER_SIZE:
+        raise InputError(f"qubits must be from 2 to {MAX_REGISTER_SIZE}, not {size}")
+
+
+def _named_gate(name: str, size: int) -> Qnpu | BrickAnsatz:
+    check_register_size(size)
+    if match := re.fullmatch(r"ansatz-(\d{1,3})", name):
+        return BrickAnsatz(size, int(match[1]))
+    return Qnpu.named(name, size)
+
+
+def _summary(
+    gate: Qnpu | BrickAnsatz, device: Target | None, adder: AdderChoice, seed: int
+) -> dict[str, Any]:
+    qubits = cirq.LineQubit.range(gate.num_qubits())
+    source = cirq.Circuit(gate.on(*qubits))
+    clean = qubits[1 + gate.register_size :] if isinstance(gate, Qnpu) else qubits
+    if device:
+        return compile_circuit(source, device, clean=clean, adder=adder, seed=seed).summary()
+    circuit = textbook_circuit(gate)
+    layout: dict[cirq.Qid, cirq.Qid] = {qubit: qubit for qubit in qubits}
+    check = check_equivalence(
+        source, circuit, initial_layout=layout, final_layout=layout, clean=clean
+    )
+    # T and its inverse are one kind, as are rotations by any angle.
+    kinds = (re.split(r"[(*]", str(operation))[0] for operation in circuit.all_operations())
+    return attrs.asdict(count_gates(circuit)) | {
+        "toffolis": count_toffolis(source),
+        "duration": None,
+        "success": None,
+        "check": check.kind,
+        "by_kind": dict(sorted(collections.Counter(kinds).items())),
+    }

@@ -1,10 +1,8 @@
-"""The ``cirq-qcfd`` command. Commands import what they need, so that ``--help`` is quick."""
+"""The commands that list and solve cases."""
 
-import enum
 import sys
-import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import rich.console
 import rich.progress
@@ -16,22 +14,7 @@ from cirq_qcfd.reporting import tables
 
 _TABLE_ROWS = 6
 
-app = typer.Typer(
-    help="Solve transport equations with a variational quantum algorithm, and count its gates.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
 
-
-class _Format(enum.StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
-@app.command()
 def cases(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the built-in cases, or print one's file."""
     files = cirq_qcfd.built_in_cases()
@@ -43,7 +26,6 @@ def cases(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) 
         raise InputError(f"unknown case {name!r}; {suggest(name, files)}")
 
 
-@app.command()
 def solve(
     source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in name.")],
     settings: Annotated[
@@ -61,10 +43,11 @@ def solve(
     from cirq_qcfd.problem.case_file import parse_override
 
     case = cirq_qcfd.load_case(source, dict(map(parse_override, settings or [])))
-    from cirq_qcfd.reporting.run_files import check_folder
+    from cirq_qcfd.reporting.folders import check_folder
+    from cirq_qcfd.reporting.run_files import RUN_FILES
 
     folder = out or Path("runs", Path(source).stem)
-    check_folder(folder, overwrite=overwrite)
+    check_folder(folder, RUN_FILES, overwrite=overwrite)
     console = rich.console.Console(stderr=True, soft_wrap=True)
     try:
         with rich.progress.Progress(
@@ -81,55 +64,6 @@ def solve(
     cirq_qcfd.save_run(solution, folder, overwrite=overwrite)
     _print_errors(solution)
     print(f"Plot: {folder / 'solution.png'}")
-
-
-@app.command()
-def count(
-    qnpu: Annotated[
-        str | None,
-        typer.Option(metavar="A,Ap", help="From A, P, Ap, A2p, App, A2pp; all by default."),
-    ] = None,
-    qubits: Annotated[
-        str | None, typer.Option(metavar="4,6", help="Register sizes; 2 to 12, even, by default.")
-    ] = None,
-    target: Annotated[str, typer.Option(help="The paper's network and convention.")] = "paper",
-    output_format: Annotated[_Format, typer.Option("--format")] = _Format.table,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot the counts.")] = None,
-) -> None:
-    """Count the gates of the QNPUs, from their circuits."""
-    choices: dict[str, Any] = {"targets": _items(target)}
-    if qnpu is not None:
-        choices["qnpus"] = _items(qnpu)
-    if qubits is not None:
-        if not all(item.isdecimal() for item in _items(qubits)):
-            raise InputError(f"--qubits needs whole numbers such as 4,6,8, not {qubits!r}")
-        choices["qubits"] = [int(item) for item in _items(qubits)]
-    rows = cirq_qcfd.count_qnpus(**choices)
-    if plot:
-        cirq_qcfd.plot_counts(rows, plot)
-    writers = {"table": tables.as_table, "csv": tables.as_csv, "json": tables.as_json}
-    print(writers[output_format](rows))
-
-
-def main(arguments: list[str] | None = None) -> None:
-    """Runs a command and exits: 0 if done, 1 if the run failed, 2 on bad input."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", cirq_qcfd.QcfdWarning)
-        warnings.showwarning = _show_warning
-        try:
-            app(arguments, prog_name="cirq-qcfd")
-        except (InputError, OSError) as error:
-            print(f"error: {error}", file=sys.stderr)
-            bad_input = InputError | FileNotFoundError | NotADirectoryError | IsADirectoryError
-            sys.exit(2 if isinstance(error, bad_input) else 1)
-
-
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    print(f"{category.__name__}: {message}", file=sys.stderr)
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
 
 
 def _print_errors(solution: "cirq_qcfd.Solution") -> None:

@@ -1,0 +1,85 @@
+"""Reads users' files, and says in one line what is wrong with them."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from cirq_qcfd.errors import InputError, suggest
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_ENCODING_BY_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class Section(pydantic.BaseModel):
+    """An immutable set of keys that refuses those it does not know."""
+
+    model_config = pydantic.ConfigDict(
+        frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+        return data
+
+
+_SectionT = TypeVar("_SectionT", bound=Section)
+
+
+def read_text(path: Path) -> str:
+    """Returns a file's text with Unix line ends. It is UTF-8, or has a byte-order mark."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    marked = (name for mark, name in _ENCODING_BY_MARK.items() if data.startswith(mark))
+    try:
+        text = data.decode(next(marked, "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: binary, or UTF-16 without a byte-order mark; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Returns a TOML file's keys."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def validated(model: type[_SectionT], data: Any, source: str, **context: Any) -> _SectionT:
+    """Returns the data as a model, or raises an `InputError` that names the source and the key."""
+    try:
+        return model.model_validate(data, context=context)
+    except pydantic.ValidationError as error:
+        raise InputError(f"{source}: {_describe(error)}") from None
+
+
+def _describe(error: pydantic.ValidationError) -> str:
+    """Returns one line on the first fault."""
+    fault = error.errors()[0]
+    key = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f"{key} is missing"
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "model_type":
+        cause = f"expected a table of keys, not {fault['input']!r}"
+    else:
+        cause = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r}"
+    return f"{key}: {cause}" if key else cause

@@ -1,0 +1,138 @@
+"""The commands that list targets, count gates and compile."""
+
+import enum
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import cirq_qcfd
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.reporting import tables
+
+_PAPER_ANSATZ = [f"ansatz-{depth}" for depth in (1, 3, 5, 7, 9)]
+_WRITERS = {"table": tables.as_table, "csv": tables.as_csv, "json": tables.as_json}
+
+
+class _Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+_FormatOption = Annotated[_Format, typer.Option("--format")]
+_Adder = Annotated[
+    str, typer.Option(help="auto, ladder, carry-free, or the paper's network: paper.")
+]
+_Seed = Annotated[int, typer.Option(help="The same seed gives the same circuit.")]
+
+
+def targets(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None,
+    output_format: _FormatOption = _Format.table,
+) -> None:
+    """List the built-in devices, or print one's file, or describe any other target."""
+    files = cirq_qcfd.built_in_targets()
+    if name in files and output_format == "table":
+        print(files[name].read_text(encoding="utf-8"), end="")
+        return
+    rows = [
+        {
+            "target": target.name,
+            "qubits": len(target.graph),
+            "edges": target.graph.number_of_edges(),
+            "gateset": target.gateset_name,
+            "two_qubit_error": target.errors.get("two_qubit"),
+            "two_qubit_seconds": target.durations.get("two_qubit"),
+        }
+        for target in map(cirq_qcfd.load_target, files if name is None else [name])
+    ]
+    print(_WRITERS[output_format](rows))
+    if name is None and output_format == "table":
+        from cirq_qcfd.compilation.topologies import FAMILIES
+
+        print(f"\nFamilies, with CZ: {', '.join(FAMILIES)}")
+
+
+def count(
+    qnpu: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,Ap", help="A, P, Ap, A2p, App, A2pp (the default), or ansatz-DEPTH."
+        ),
+    ] = None,
+    qubits: Annotated[
+        str | None, typer.Option(metavar="4,6", help="Register sizes; 2 to 12, even, by default.")
+    ] = None,
+    target: Annotated[
+        str, typer.Option(metavar="T1,T2", help="Names or files; paper is the paper's convention.")
+    ] = "paper",
+    output_format: _FormatOption = _Format.table,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot the counts.")] = None,
+    adder: _Adder = "auto",
+    seed: _Seed = 0,
+) -> None:
+    """Count the gates of the QNPUs, from their checked circuits."""
+    choices: dict[str, Any] = {"targets": _items(target), "adder": adder, "seed": seed}
+    if qubits is not None:
+        choices["qubits"] = _numbers(qubits, "--qubits")
+    if qnpu is not None:
+        choices["qnpus"] = _items(qnpu)
+    rows = cirq_qcfd.count_qnpus(**choices)
+    if plot:
+        ansatz = cirq_qcfd.count_qnpus(qnpus=_PAPER_ANSATZ, **choices) if qnpu is None else []
+        cirq_qcfd.plot_counts(rows + ansatz, plot)
+    print(_WRITERS[output_format](rows))
+
+
+def compile_(
+    target: Annotated[str, typer.Option(metavar="T", help="A name or a file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")],
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE.qasm]")] = None,
+    qnpu: Annotated[str | None, typer.Option(metavar="NAME", help="In place of a file.")] = None,
+    qubits: Annotated[int | None, typer.Option(metavar="N", help="The QNPU's register.")] = None,
+    clean: Annotated[
+        str | None, typer.Option(metavar="5,6", help="The file's qubits that start in |0>.")
+    ] = None,
+    adder: _Adder = "auto",
+    seed: _Seed = 0,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier results.")
+    ] = False,
+) -> None:
+    """Compile a QNPU or an OpenQASM 2 file for a device, and check the result."""
+    from cirq_qcfd.compilation.qasm import read_qasm
+    from cirq_qcfd.reporting.compilation_files import COMPILATION_FILES, pass_rows
+    from cirq_qcfd.reporting.folders import check_folder
+    from cirq_qcfd.studies.qnpu_counts import check_register_size
+
+    check_folder(out, COMPILATION_FILES, overwrite=overwrite)
+    options: dict[str, Any] = {"adder": adder, "seed": seed}
+    if file and qnpu is None and qubits is None:
+        circuit, order = read_qasm(file)
+        numbers = _numbers(clean, "--clean") if clean else []
+        if max(numbers, default=0) >= len(order):
+            raise InputError(f"--clean: {file} has the qubits 0 to {len(order) - 1} only")
+        zeros = [order[number] for number in numbers]
+        result = cirq_qcfd.compile_circuit(circuit, target, clean=zeros, qubits=order, **options)
+    elif qnpu is not None and qubits is not None and not (file or clean):
+        check_register_size(qubits)
+        result = cirq_qcfd.compile_qnpu(cirq_qcfd.Qnpu.named(qnpu, qubits), target, **options)
+    else:
+        raise InputError("give either FILE.qasm, with --clean if need be, or --qnpu and --qubits")
+    cirq_qcfd.save_compilation(result, out, overwrite=overwrite)
+    print(tables.as_table(pass_rows(result)), end="\n\n")
+    print(tables.as_table([result.summary()]), end="\n\n")
+    print(f"Check against the source: {result.check.kind}, {result.check.inputs} basis inputs")
+    print(f"Files: {out}")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _numbers(text: str, option: str) -> list[int]:
+    if not all(re.fullmatch(r"\d{1,9}", item) for item in _items(text)):
+        raise InputError(f"{option} needs whole numbers such as 4,6,8, not {text!r}")
+    return [int(item) for item in _items(text)]

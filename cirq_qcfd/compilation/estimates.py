@@ -1,0 +1,50 @@
+"""What a native circuit is made of, how long it runs, and how likely it is to succeed."""
+
+import collections
+from collections.abc import Iterator
+
+import cirq
+
+from cirq_qcfd.compilation.gatesets import GATESETS
+from cirq_qcfd.compilation.target import Target
+
+_FIGURE_BY_WIDTH = {1: "one_qubit", 2: "two_qubit", 3: "three_qubit"}
+
+
+def gates_by_kind(circuit: cirq.AbstractCircuit, target: Target) -> dict[str, int]:
+    """Counts a native circuit's gates by name."""
+    name_of = GATESETS[target.gateset_name].name_of
+    names = (str(name_of(operation.gate)) for operation in circuit.all_operations())
+    return dict(sorted(collections.Counter(names).items()))
+
+
+def duration(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
+    """Returns the seconds along the critical path, or None if the target lacks a figure."""
+    clock: dict[cirq.Qid, float] = {}
+    for figure, qubits in _physical_steps(circuit):
+        if figure not in target.durations:
+            return None
+        end = max(clock.get(qubit, 0.0) for qubit in qubits) + target.durations[figure]
+        clock.update(dict.fromkeys(qubits, end))
+    return max(clock.values(), default=0.0)
+
+
+def success(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
+    """Returns the chance that no gate errs, or None if the target lacks a figure."""
+    chance = 1.0
+    for figure, qubits in _physical_steps(circuit):
+        error = target.errors.get(figure)
+        if figure == "two_qubit":
+            error = target.graph.edges[qubits].get("error", error)
+        if error is None:
+            return None
+        chance *= 1 - error
+    return chance
+
+
+def _physical_steps(circuit: cirq.AbstractCircuit) -> Iterator[tuple[str, tuple[cirq.Qid, ...]]]:
+    for operation in circuit.all_operations():
+        if cirq.is_measurement(operation):
+            yield from (("readout", (qubit,)) for qubit in operation.qubits)
+        elif not isinstance(operation.gate, cirq.ZPowGate):  # RZ is a change of frame.
+            yield _FIGURE_BY_WIDTH[len(operation.qubits)], operation.qubits

@@ -1,0 +1,147 @@
+"""The native gates of each kind of device, and how any one-qubit gate is made of them."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import cirq
+import numpy as np
+
+_ATOL = 1e-9
+
+ECR = cirq.MatrixGate(
+    (np.kron(cirq.unitary(cirq.X), np.eye(2)) - np.kron(cirq.unitary(cirq.Y), cirq.unitary(cirq.X)))
+    / np.sqrt(2),
+    name="ECR",
+)
+SYC = cirq.FSimGate(np.pi / 2, np.pi / 6)
+
+
+@attrs.frozen
+class OneQubitGates:
+    """``spell(x, z, a)`` gives native gates for ``cirq.PhasedXZGate`` of those exponents.
+
+    It must take a symbolic z where x is 0. ``name_of`` names a native gate, and no other.
+    """
+
+    spell: Callable[[float, cirq.TParamVal, float], list[cirq.Gate]]
+    name_of: Callable[[cirq.Gate], str | None]
+
+
+@attrs.frozen
+class NativeGates:
+    """A device's entangling gate, its one-qubit gates, and whether it also has CCZ."""
+
+    entangler_name: str
+    entangler: cirq.Gate
+    one_qubit: OneQubitGates
+    has_ccz: bool = False
+
+    def name_of(self, gate: cirq.Gate | None) -> str | None:
+        """Returns a native gate's name, or None for any other gate."""
+        if isinstance(gate, cirq.MeasurementGate):
+            return "measure"
+        if gate is not None and cirq.num_qubits(gate) == 1:
+            return self.one_qubit.name_of(gate)
+        if self.has_ccz and gate == cirq.CCZ:
+            return "CCZ"
+        return self.entangler_name if gate == self.entangler else None
+
+
+class NativeFamily(cirq.GateFamily):
+    """The gates of a `NativeGates`, as Cirq's gatesets take them."""
+
+    def __init__(self, gates: NativeGates) -> None:
+        self._gates = gates
+        super().__init__(cirq.Gate, name=gates.entangler_name, description="A device's own gates")
+
+    def _predicate(self, gate: cirq.Gate) -> bool:
+        return self._gates.name_of(gate) is not None
+
+
+def _is(exponent: cirq.TParamVal, value: float) -> bool:
+    if cirq.is_parameterized(exponent):
+        return False
+    return abs(math.remainder(exponent - value, 2)) < _ATOL
+
+
+def _turn(z: cirq.TParamVal) -> list[cirq.Gate]:
+    return [] if _is(z, 0) else [cirq.ZPowGate(exponent=z)]
+
+
+def _pulse(x: float, axis: cirq.TParamVal) -> cirq.Gate:
+    return cirq.PhasedXPowGate(exponent=x, phase_exponent=axis)
+
+
+def _spell_phased_xz(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+    if _is(x, 0) and _is(z, 0):
+        return []
+    return [cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)]
+
+
+def _spell_rz_sx(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+    root = cirq.X**0.5
+    if _is(x, 0):
+        return _turn(z)
+    if _is(x, 1):
+        return [cirq.X, *_turn(z + 2 * a)]
+    if _is(x, 0.5):
+        return [*_turn(-a), root, *_turn(z + a)]
+    return [*_turn(0.5 - a), root, *_turn(x + 1), root, *_turn(z + a + 0.5)]
+
+
+def _spell_pulse_rz(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+    return ([] if _is(x, 0) else [_pulse(x, a)]) + _turn(z)
+
+
+def _spell_pulses(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+    if _is(z, 0):
+        return [] if _is(x, 0) else [_pulse(x, a)]
+    # Two half turns about axes z/2 apart make a turn by z about Z.
+    return ([] if _is(x, 1) else [_pulse(x + 1, a)]) + [_pulse(1, a + z / 2)]
+
+
+def _spell_gpi(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+    if _is(x, 0) or _is(x, 1) or (_is(x, 0.5) and _is(z, 0)):
+        return _spell_pulses(x, z, a)
+    if _is(x, 0.5):
+        return [_pulse(0.5, a + 1), _pulse(1, a + z / 2)]
+    return [_pulse(0.5, a + 0.5), _pulse(1, a + 0.5 + (z + x) / 2), _pulse(0.5, a + z + 0.5)]
+
+
+def _name_rz_sx(gate: cirq.Gate) -> str | None:
+    if isinstance(gate, cirq.XPowGate):
+        return "X" if _is(gate.exponent, 1) else "SX" if _is(gate.exponent, 0.5) else None
+    return "RZ" if isinstance(gate, cirq.ZPowGate) else None
+
+
+def _name_gpi(gate: cirq.Gate) -> str | None:
+    if not isinstance(gate, cirq.PhasedXPowGate):
+        return None
+    return "GPI" if _is(gate.exponent, 1) else "GPI2" if _is(gate.exponent, 0.5) else None
+
+
+def _by_type(names: dict[type, str]) -> Callable[[cirq.Gate], str | None]:
+    return lambda gate: next((name for kind, name in names.items() if isinstance(gate, kind)), None)
+
+
+_PHASED_XZ = OneQubitGates(_spell_phased_xz, _by_type({cirq.PhasedXZGate: "PhasedXZ"}))
+_RZ_SX = OneQubitGates(_spell_rz_sx, _name_rz_sx)
+_PRX = OneQubitGates(_spell_pulses, _by_type({cirq.PhasedXPowGate: "PRX"}))
+_GPI = OneQubitGates(_spell_gpi, _name_gpi)
+_U1Q_RZ = OneQubitGates(
+    _spell_pulse_rz, _by_type({cirq.PhasedXPowGate: "U1q", cirq.ZPowGate: "RZ"})
+)
+
+GATESETS = {
+    "cz": NativeGates("CZ", cirq.CZ, _PHASED_XZ),
+    "cz-sx": NativeGates("CZ", cirq.CZ, _RZ_SX),
+    "cz-prx": NativeGates("CZ", cirq.CZ, _PRX),
+    "cnot": NativeGates("CNOT", cirq.CNOT, _RZ_SX),
+    "ecr": NativeGates("ECR", ECR, _RZ_SX),
+    "sqrt-iswap": NativeGates("sqrt-iSWAP", cirq.SQRT_ISWAP, _PHASED_XZ),
+    "syc": NativeGates("SYC", SYC, _PHASED_XZ),
+    "ms": NativeGates("MS", cirq.XX**0.5, _GPI),
+    "zz": NativeGates("ZZ", cirq.ZZ**0.5, _U1Q_RZ),
+    "ccz": NativeGates("CZ", cirq.CZ, _U1Q_RZ, has_ccz=True),
+}

@@ -1,0 +1,90 @@
+"""Figures of gate counts and of placements."""
+
+import collections
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cirq
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cirq_qcfd.compilation.pipeline import Compilation
+from cirq_qcfd.reporting.plots import saved
+
+_Rows = Sequence[Mapping[str, Any]]
+_LARGEST_MAP = 300
+
+
+def plot_counts(rows: _Rows, path: str | os.PathLike[str] | None = None) -> Figure:
+    """Draws the rows of `count_qnpus` against the register size, one line of plots a target."""
+    targets = list(dict.fromkeys(row["target"] for row in rows))
+    qnpus, ansatz = ([row for row in rows if bool(row["angles"]) == has] for has in (False, True))
+    panels = [(qnpus, "gates", "QNPU gates"), (qnpus, "two_qubit", "QNPU two-qubit gates")]
+    panels.append((ansatz, "gates", "ansatz gates (solid) and angles (dashed)"))
+    panels = [panel for panel in panels if panel[0]]
+    figure = Figure(figsize=(4.6 * len(panels), 3.6 * len(targets)), layout="constrained")
+    grid = figure.subplots(len(targets), len(panels), sharex=True, sharey="col", squeeze=False)
+    for column, (chosen, key, label) in zip(grid.T, panels, strict=True):
+        names = list(dict.fromkeys(row["qnpu"] for row in chosen))
+        for axes, target in zip(column, targets, strict=True):
+            for number, name in enumerate(names):
+                line = [row for row in chosen if (row["target"], row["qnpu"]) == (target, name)]
+                _draw_line(axes, line, key, f"o-C{number % 10}", name)
+                if chosen is ansatz:
+                    _draw_line(axes, line, "angles", f"--C{number % 10}", None)
+            axes.set_title(target, parse_math=False)
+            axes.set(ylabel=label, yscale="log" if chosen is ansatz else "linear")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        column[0].legend(ncols=2)
+        column[-1].set(xlabel="register qubits n")
+    return saved(figure, path)
+
+
+def plot_placement(compilation: Compilation, path: str | os.PathLike[str] | None = None) -> Figure:
+    """Draws where each logical qubit starts and ends; an edge is as thick as it is busy."""
+    target, circuit = compilation.target, compilation.circuit
+    layouts = {"Start": compilation.initial_layout, "End": compilation.final_layout}
+    graph = target.graph.subgraph(target.usable_qubits)
+    if len(graph) > _LARGEST_MAP or nx.density(graph) == 1:
+        used = circuit.all_qubits().union(*(layout.values() for layout in layouts.values()))
+        graph = graph.subgraph(used)
+    places = _coordinates(graph)
+    load = collections.Counter(
+        frozenset(op.qubits) for op in circuit.all_operations() if not cirq.is_measurement(op)
+    )
+    segments = [[places[a], places[b]] for a, b in graph.edges]
+    loads = np.array([load[frozenset(edge)] for edge in graph.edges])
+
+    figure = Figure(figsize=(14, 7), layout="constrained")
+    figure.suptitle(f"Logical qubits on {target.name}", parse_math=False)
+    for axes, (title, layout) in zip(figure.subplots(1, 2), layouts.items(), strict=True):
+        widths = np.where(loads, 1 + 6 * loads / loads.max(initial=1), 0.5)
+        colors = ["C1" if busy else "0.85" for busy in loads]
+        axes.add_collection(LineCollection(segments, linewidths=widths, colors=colors, zorder=1))
+        axes.scatter(*np.transpose(list(places.values())), s=20, color="0.7")
+        for number, qubit in enumerate(compilation.qubits):
+            if qubit in layout:
+                circle = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": "C0"}
+                x, y = places[layout[qubit]]
+                axes.text(x, y, str(number), size=8, ha="center", va="center", bbox=circle)
+        axes.set(title=title, aspect="equal")
+        axes.set_axis_off()
+    return saved(figure, path)
+
+
+def _draw_line(axes: Axes, rows: _Rows, key: str, style: str, label: str | None) -> None:
+    rows = sorted(rows, key=lambda row: row["qubits"])
+    axes.plot([row["qubits"] for row in rows], [row[key] for row in rows], style, label=label)
+
+
+def _coordinates(graph: nx.Graph) -> dict[cirq.Qid, Any]:
+    if all(isinstance(qubit, cirq.GridQubit) for qubit in graph):
+        return {qubit: (qubit.col, -qubit.row) for qubit in graph}
+    if nx.density(graph) == 1 or max(degree for _, degree in graph.degree) <= 2:
+        return nx.circular_layout(sorted(graph))
+    return nx.kamada_kawai_layout(graph, pos=nx.spectral_layout(graph, weight=None), weight=None)

@@ -1,0 +1,58 @@
+"""The files that a compilation leaves in its folder."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import attrs
+import cirq
+
+from cirq_qcfd._version import __version__
+from cirq_qcfd.compilation.pipeline import Compilation
+from cirq_qcfd.compilation.qasm import native_qasm
+from cirq_qcfd.reporting.circuit_plots import plot_placement
+from cirq_qcfd.reporting.folders import staged_files
+
+COMPILATION_FILES = ("circuit.json", "circuit.qasm", "report.json", "placement.png")
+
+
+def save_compilation(
+    compilation: Compilation, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Writes ``circuit.json``, ``circuit.qasm``, ``report.json`` and ``placement.png``.
+
+    Raises:
+        InputError: The folder holds earlier results and ``overwrite`` is not set, or the circuit
+            has symbols.
+    """
+    qasm_text = native_qasm(compilation.circuit, compilation.target)
+    with staged_files(Path(folder), COMPILATION_FILES, overwrite=overwrite) as paths:
+        circuit, qasm, report, plot = paths
+        cirq.to_json(compilation.circuit, circuit)
+        qasm.write_text(qasm_text, encoding="utf-8")
+        report.write_text(json.dumps(_report(compilation), indent=2) + "\n", encoding="utf-8")
+        plot_placement(compilation, plot)
+
+
+def pass_rows(compilation: Compilation) -> list[dict[str, Any]]:
+    """Returns the counts after each pass."""
+    return [{"after": name, **attrs.asdict(counts)} for name, counts in compilation.stages]
+
+
+def _report(compilation: Compilation) -> dict[str, Any]:
+    numbers = {qubit: number for number, qubit in enumerate(compilation.target.qubits)}
+    layouts = {
+        key: [numbers.get(getattr(compilation, key).get(qubit)) for qubit in compilation.qubits]
+        for key in ("initial_layout", "final_layout")
+    }
+    return {
+        "target": compilation.target.name,
+        "gateset": compilation.target.gateset_name,
+        **compilation.summary(),
+        "checked_inputs": compilation.check.inputs,
+        **layouts,
+        "passes": pass_rows(compilation),
+        "seed": compilation.seed,
+        "versions": {"cirq-qcfd": __version__, "cirq-core": cirq.__version__},
+    }
