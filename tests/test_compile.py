@@ -120,6 +120,11 @@ def test_far_fewer_gates_than_the_peers(data):
     assert (np.exp(np.log(ratios).mean(axis=0)) <= [0.6, 0.7]).all()
 
 
+def test_an_ansatz_needs_no_swaps_and_one_gate_an_angle():
+    counts = qcfd.compile_circuit(on_line(qcfd.BrickAnsatz(8, 2)), "google-willow").counts
+    assert (counts.two_qubit, counts.gates) == (14, 14 + 36)
+
+
 def test_a_seed_repeats():
     first, second = (
         qcfd.compile_qnpu(qcfd.Qnpu.named("Ap", 4), "heavy-hex-30", seed=3) for _ in "ab"

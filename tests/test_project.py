@@ -1,8 +1,10 @@
 import ast
 import re
+import shutil
 import subprocess
 import sys
 import textwrap
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -32,6 +34,29 @@ def test_python_examples_run(page, in_tmp):
 def test_the_documented_case_file_solves(tmp_path):
     (tmp_path / "case.toml").write_text(code_blocks(ROOT / "docs/reference.rst", "toml")[0])
     assert qcfd.solve(qcfd.load_case(tmp_path / "case.toml")).mean_l2 < 1e-9
+
+
+def test_the_documented_target_file_loads(tmp_path):
+    (tmp_path / "chip.toml").write_text(code_blocks(ROOT / "docs/reference.rst", "toml")[1])
+    assert len(qcfd.load_target(tmp_path / "chip.toml").usable_qubits) == 4
+
+
+def test_the_wheel_has_every_module_case_and_target(tmp_path):
+    for folder in ("cirq_qcfd", "hardware_targets"):
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    expected = {
+        file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*") if file.is_file()
+    }
+    for file in ("setup.cfg", "pyproject.toml", "README.rst"):
+        shutil.copy(ROOT / file, tmp_path)
+    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        shipped = {name.replace("cirq_qcfd/hardware", "hardware") for name in archive.namelist()}
+    assert expected <= shipped
 
 
 def test_the_manual_builds_without_warnings(tmp_path):

@@ -11,7 +11,7 @@ _ROTATIONS = (cirq.XPowGate, cirq.YPowGate, cirq.ZPowGate)
 def flatten_gates(
     circuit: cirq.AbstractCircuit, *, context: cirq.TransformerContext | None = None
 ) -> cirq.Circuit:
-    """Leaves Toffolis, fixed one- and two-qubit gates, and Z rotations for the symbols.
+    """Leaves Toffolis, fixed one- and two-qubit gates, and X, Y or Z rotations for the symbols.
 
     Identities and global phases are dropped.
     """
@@ -38,7 +38,7 @@ def _is_flat(operation: cirq.Operation) -> bool:
     if gate is None or any(qubit.dimension != 2 for qubit in operation.qubits):
         return False
     if cirq.is_parameterized(gate):
-        return isinstance(gate, cirq.ZPowGate | cirq.GlobalPhaseGate)
+        return isinstance(gate, (*_ROTATIONS, cirq.GlobalPhaseGate))
     return gate == cirq.TOFFOLI or (len(operation.qubits) <= 2 and cirq.has_unitary(gate))
 
 
@@ -48,8 +48,6 @@ def _rewrite(operation: cirq.Operation) -> cirq.OP_TREE | None:
         return [cirq.H(qubits[2]), cirq.TOFFOLI(*qubits), cirq.H(qubits[2])]
     if gate == cirq.CSWAP:
         return [cirq.CNOT(*qubits[:0:-1]), cirq.TOFFOLI(*qubits), cirq.CNOT(*qubits[:0:-1])]
-    if isinstance(gate, _ROTATIONS):
-        return _about_z(gate, qubits[0], cirq.Z(*qubits) ** gate.exponent)
     if isinstance(gate, cirq.ControlledGate) and gate == cirq.ControlledGate(gate.sub_gate):
         rotation = gate.sub_gate
         if isinstance(rotation, _ROTATIONS):

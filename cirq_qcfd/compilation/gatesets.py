@@ -21,10 +21,10 @@ SYC = cirq.FSimGate(np.pi / 2, np.pi / 6)
 class OneQubitGates:
     """``spell(x, z, a)`` gives native gates for ``cirq.PhasedXZGate`` of those exponents.
 
-    It must take a symbolic z where x is 0. ``name_of`` names a native gate, and no other.
+    Either x or z may be a symbol. ``name_of`` names a native gate, and no other.
     """
 
-    spell: Callable[[float, cirq.TParamVal, float], list[cirq.Gate]]
+    spell: Callable[[cirq.TParamVal, cirq.TParamVal, float], list[cirq.Gate]]
     name_of: Callable[[cirq.Gate], str | None]
 
 
@@ -69,17 +69,17 @@ def _turn(z: cirq.TParamVal) -> list[cirq.Gate]:
     return [] if _is(z, 0) else [cirq.ZPowGate(exponent=z)]
 
 
-def _pulse(x: float, axis: cirq.TParamVal) -> cirq.Gate:
+def _pulse(x: cirq.TParamVal, axis: cirq.TParamVal) -> cirq.Gate:
     return cirq.PhasedXPowGate(exponent=x, phase_exponent=axis)
 
 
-def _spell_phased_xz(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+def _spell_phased_xz(x: cirq.TParamVal, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     if _is(x, 0) and _is(z, 0):
         return []
     return [cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)]
 
 
-def _spell_rz_sx(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+def _spell_rz_sx(x: cirq.TParamVal, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     root = cirq.X**0.5
     if _is(x, 0):
         return _turn(z)
@@ -90,18 +90,18 @@ def _spell_rz_sx(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     return [*_turn(0.5 - a), root, *_turn(x + 1), root, *_turn(z + a + 0.5)]
 
 
-def _spell_pulse_rz(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+def _spell_pulse_rz(x: cirq.TParamVal, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     return ([] if _is(x, 0) else [_pulse(x, a)]) + _turn(z)
 
 
-def _spell_pulses(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+def _spell_pulses(x: cirq.TParamVal, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     if _is(z, 0):
         return [] if _is(x, 0) else [_pulse(x, a)]
     # Two half turns about axes z/2 apart make a turn by z about Z.
     return ([] if _is(x, 1) else [_pulse(x + 1, a)]) + [_pulse(1, a + z / 2)]
 
 
-def _spell_gpi(x: float, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
+def _spell_gpi(x: cirq.TParamVal, z: cirq.TParamVal, a: float) -> list[cirq.Gate]:
     if _is(x, 0) or _is(x, 1) or (_is(x, 0.5) and _is(z, 0)):
         return _spell_pulses(x, z, a)
     if _is(x, 0.5):

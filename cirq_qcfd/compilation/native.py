@@ -103,6 +103,9 @@ def _spell_one_qubit_gates(
             yield from flush(qubit, keep_z=diagonal)
         if isinstance(gate, cirq.ZPowGate):
             yield from (part.on(*qubits) for part in native.spell(0, gate.exponent, 0))
+        elif isinstance(gate, cirq.XPowGate | cirq.YPowGate):
+            axis = 0 if isinstance(gate, cirq.XPowGate) else 0.5
+            yield from (part.on(*qubits) for part in native.spell(gate.exponent, 0, axis))
         else:
             yield operation
     for qubit in list(waiting):

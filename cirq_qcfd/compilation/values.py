@@ -18,7 +18,7 @@ class Values:
     """
 
     def __init__(self, clean: Iterable[cirq.Qid]) -> None:
-        self._by_qubit = dict.fromkeys(clean, ZERO)
+        self._by_qubit = dict.fromkeys(sorted(clean), ZERO)
         self._products: dict[tuple[int, int], int] = {}
         self._last_atom = ONE
 
