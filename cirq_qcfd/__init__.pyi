@@ -6,6 +6,7 @@ from .circuits.ansatz import BrickAnsatz as BrickAnsatz
 from .circuits.ansatz import CircuitAnsatz as CircuitAnsatz
 from .circuits.hadamard import BilinearHadamardTest as BilinearHadamardTest
 from .circuits.hadamard import LinearHadamardTest as LinearHadamardTest
+from .circuits.lean import LeanHadamardTest as LeanHadamardTest
 from .circuits.qnpu import BoundaryCorrection as BoundaryCorrection
 from .circuits.qnpu import Potential as Potential
 from .circuits.qnpu import Qnpu as Qnpu
@@ -65,7 +66,11 @@ from .reporting.record import load_run as load_run
 from .reporting.run_files import save_run as save_run
 from .solver.api import cost_terms as cost_terms
 from .solver.api import solve as solve
+from .solver.readout import Measurement as Measurement
+from .solver.readout import ReadOut as ReadOut
 from .solver.solution import BlowUpError as BlowUpError
 from .solver.solution import Solution as Solution
 from .solver.solution import Step as Step
+from .studies.estimate import Estimate as Estimate
+from .studies.estimate import estimate as estimate
 from .studies.qnpu_counts import count_qnpus as count_qnpus

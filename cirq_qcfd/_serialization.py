@@ -8,6 +8,7 @@ _MODULE_BY_GATE = {
     "BoundaryCorrection": "qnpu",
     "BrickAnsatz": "ansatz",
     "CircuitAnsatz": "ansatz",
+    "LeanHadamardTest": "lean",
     "LinearHadamardTest": "hadamard",
     "Potential": "qnpu",
     "Qnpu": "qnpu",

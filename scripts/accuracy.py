@@ -1,6 +1,7 @@
 """Prints our errors against finite differences beside the paper's; exits with 1 on a missed target.
 
-Each figure is the worst mean l2 error of seeds 0 to 4. It takes a few minutes.
+Ours is the worst mean l2 error of seeds 0 to 4. "its procedure" is the paper's own optimiser, with
+its tolerances and pseudo-time, at seed 0. It takes a few minutes.
 """
 
 import sys
@@ -55,6 +56,17 @@ def error_of(name, overrides, measure):
     return getattr(solution, measure), solution.converged
 
 
+def papers_procedure(name, overrides):
+    """Returns the overrides for the paper's optimiser, with the limits that it states."""
+    solver = {"optimizer": "paper"}
+    if name.startswith("heat"):
+        solver |= {"tolerance": 1e-3, "max_iterations": 400}
+    if name == "advection-diffusion":
+        solver |= {"tolerance": 1e-6, "max_iterations": 200}
+        overrides = overrides | {"scheme.implicit": False}
+    return overrides | {"solver": solver}
+
+
 def main():
     rows = []
     with ProcessPoolExecutor() as pool:
@@ -64,8 +76,20 @@ def main():
                 for name, keys in runs
                 for seed in SEEDS
             ]
+            name, keys = runs[0]
+            own = (
+                pool.submit(error_of, name, papers_procedure(name, keys), measure)
+                if paper != "-"
+                else None
+            )
             errors, converged = zip(*(job.result() for job in jobs), strict=True)
-            row = {"case": label, "paper": paper, "target": target, "ours": max(errors)}
+            row = {
+                "case": label,
+                "paper": paper,
+                "its procedure": own and own.result()[0],
+                "target": target,
+                "ours": max(errors),
+            }
             rows.append(row | {"converged": f"{sum(converged)} of {len(jobs)}"})
             print(label, file=sys.stderr)
     print(as_table(rows))

@@ -1,7 +1,8 @@
 """Compares our two-qubit gates with those of Qiskit, TKET and Cirq; needs the ``benchmark`` extra.
 
 Suites: ``devices`` (the QNPUs on five graphs), ``graphs`` (on three more), ``networks`` (other
-Toffoli networks, with no qubit declared clean) and ``speed``.
+Toffoli networks, with no qubit declared clean), ``tests`` (our lean Hadamard test against the
+peers on the textbook one) and ``speed``.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import networkx as nx
 from peer_compilers import with_cirq, with_pytket, with_qiskit
 
 import cirq_qcfd as qcfd
+from cirq_qcfd.circuits.value_gate import on_line
 from cirq_qcfd.reporting.tables import as_csv, as_table
 
 PEERS = {"qiskit": with_qiskit, "pytket": with_pytket, "cirq": with_cirq}
@@ -58,6 +60,13 @@ def random_network(width):
 NETWORKS = {"ripple-adder": ripple_adder, "and-chain": and_chain, "random": random_network}
 
 
+def burgers_test(form, size):
+    """The widest Burgers term at the paper's depth: an adder, a trained mask and the old field."""
+    family, rng = qcfd.BrickAnsatz(size, {4: 5, 6: 8}[size]), random.Random(0)
+    u, old, mask = (family.with_angles(rng.uniform(-3, 3) for _ in family.angles) for _ in range(3))
+    return on_line(form(u, old, qcfd.Qnpu(size, -1, [mask, old])))
+
+
 def target_of(name):
     return qcfd.load_target(GRAPHS.get(name, name))
 
@@ -71,14 +80,20 @@ def graph_of(name):
 def network_of(name, size):
     if name in NETWORKS:
         return NETWORKS[name](size)
-    qnpu = qcfd.Qnpu.named(name, size)
-    return qcfd.flatten_gates(cirq.Circuit(qnpu.on(*cirq.LineQubit.range(qnpu.num_qubits()))))
+    if name == "burgers":
+        return qcfd.BuildAdders("paper")(burgers_test(qcfd.LinearHadamardTest, size))
+    return qcfd.flatten_gates(on_line(qcfd.Qnpu.named(name, size)))
 
 
 def compare(name, size, target, recorded):
     network = network_of(name, size)
     if name in NETWORKS:
         ours = qcfd.compile_circuit(network, target_of(target)).counts
+    elif name == "burgers":
+        lean = burgers_test(qcfd.LeanHadamardTest, size)
+        result = qcfd.compile_circuit(lean, target_of(target), clean=lean.all_qubits())
+        assert result.check.kind == "exhaustive"
+        ours = result.counts
     else:
         ours = qcfd.compile_qnpu(qcfd.Qnpu.named(name, size), target_of(target)).counts
     if recorded:
@@ -128,6 +143,7 @@ def main():
     suites = {
         "devices": (QNPUS, (4, 6, 8, 12), DEVICES),
         "graphs": (QNPUS, (4, 8), GRAPHS),
+        "tests": (["burgers"], (4, 6), ("all-to-all", "google-willow", "ibm-heron")),
         "networks": (NETWORKS, (5, 8), ("all-to-all", "grid-8x8", "ibm-heron", "line-64")),
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -146,6 +162,9 @@ def main():
         rows = [job.result() for job in jobs]
     if options.csv:
         options.csv.write_text(as_csv(rows) + "\n")
+    if options.suite == "tests":
+        print(as_table(rows))
+        return
     key = "circuit" if options.suite == "networks" else "target"
     labels = dict.fromkeys(row[key] for row in rows)
     groups = {label: [row for row in rows if row[key] == label] for label in labels}

@@ -125,7 +125,7 @@ def compare_gradients():
     objective = Objective(RegisterBackend(ANSATZ), fitting_cost(values))
 
     def our_gradient():
-        return 2 * objective.linearize(angles).slope(objective.at(1, angles))[1:]
+        return 2 * objective.value_and_slope(1, angles)[1][1:]
 
     circuit = symbolic_circuit(ANSATZ)
     turns = np.pi / 2 * np.eye(angles.size)

@@ -1,7 +1,9 @@
-"""Qiskit, TKET and Cirq on a Toffoli network: each returns its CZ count and two-qubit depth.
+"""Qiskit, TKET and Cirq on one circuit: each returns its CZ count and two-qubit depth.
 
 All have a free layout and may permute their outputs. None is told which qubits are clean.
 """
+
+import math
 
 import cirq
 import qiskit
@@ -11,11 +13,19 @@ from pytket.placement import GraphPlacement
 
 import cirq_qcfd as qcfd
 
-_NAMES = {cirq.X: "X", cirq.CNOT: "CX", cirq.TOFFOLI: "CCX"}
+_NAMES = {cirq.X: "X", cirq.H: "H", cirq.CNOT: "CX", cirq.TOFFOLI: "CCX"}
 
 
 def _gates(circuit):
-    return [(_NAMES[op.gate], [qubit.x for qubit in op.qubits]) for op in circuit.all_operations()]
+    """Yields each gate's name, its angles in half turns, and its qubits."""
+    for operation in circuit.all_operations():
+        gate, qubits = operation.gate, [qubit.x for qubit in operation.qubits]
+        if isinstance(gate, cirq.ControlledGate) and isinstance(gate.sub_gate, cirq.Ry):
+            yield "CRy", [gate.sub_gate.exponent], qubits
+        elif gate in (cirq.CCZ, cirq.CCZ**-1):
+            yield from [("H", [], qubits[2:]), ("CCX", [], qubits), ("H", [], qubits[2:])]
+        else:
+            yield _NAMES[gate], [], qubits
 
 
 def _width(circuit):
@@ -25,8 +35,8 @@ def _width(circuit):
 def with_qiskit(circuit, graph):
     """Preset level 3, the best of five seeds. A graph of None is all-to-all."""
     source = qiskit.QuantumCircuit(_width(circuit))
-    for name, qubits in _gates(circuit):
-        getattr(source, name.lower())(*qubits)
+    for name, turns, qubits in _gates(circuit):
+        getattr(source, name.lower())(*(math.pi * turn for turn in turns), *qubits)
     options = {"basis_gates": ["cz", "u"], "optimization_level": 3}
     if graph is not None:
         options["coupling_map"] = [list(edge) for edge in graph.to_directed().edges]
@@ -40,8 +50,8 @@ def with_qiskit(circuit, graph):
 def with_pytket(circuit, graph):
     """Peephole optimisation, graph placement, routing, then KAK and Clifford simplification."""
     result = Circuit(_width(circuit))
-    for name, qubits in _gates(circuit):
-        getattr(result, name)(*qubits)
+    for name, turns, qubits in _gates(circuit):
+        getattr(result, name)(*turns, *qubits)
     steps = [passes.FullPeepholeOptimise()]
     if graph is not None:
         device = Architecture(list(graph.edges))

@@ -37,13 +37,14 @@ SYMBOLIC = [
     qcfd.BilinearHadamardTest(OWN, qcfd.Adder(2)),
     qcfd.LinearHadamardTest(qcfd.BrickAnsatz(2, 0), OWN),
 ]
+LATER = [qcfd.RelativeToffoli(), qcfd.LeanHadamardTest(BRICK, OWN, qcfd.Qnpu(2, 1, [STATE]))]
 
 
 def gate_name(gate):
     return type(gate).__name__
 
 
-@pytest.mark.parametrize("gate", [*NUMERIC, *SYMBOLIC, qcfd.RelativeToffoli()], ids=gate_name)
+@pytest.mark.parametrize("gate", [*NUMERIC, *SYMBOLIC, *LATER], ids=gate_name)
 def test_gates_are_values_that_follow_cirqs_protocols(gate):
     cirq.testing.assert_implements_consistent_protocols(
         gate,
@@ -55,7 +56,7 @@ def test_gates_are_values_that_follow_cirqs_protocols(gate):
         copy = cirq.read_json(json_text=cirq.to_json(value))
         assert (copy, hash(copy)) == (value, hash(value))
         assert len(cirq.circuit_diagram_info(value).wire_symbols) == cirq.num_qubits(gate)
-    assert [*NUMERIC, *SYMBOLIC, qcfd.RelativeToffoli()].count(gate) == 1
+    assert [*NUMERIC, *SYMBOLIC, *LATER].count(gate) == 1
 
 
 def test_stored_json_opens(data):

@@ -16,9 +16,10 @@ BACKEND = RegisterBackend(ANSATZ)
 
 def measured(term):
     """The term's value from its full circuit, checked against the register back end."""
-    circuit = term.circuit(ANSATZ)
-    value = 1 if circuit is None else ancilla_z(circuit)
-    assert BACKEND.term_value(term, ANGLES) == pytest.approx(value, abs=5e-6)
+    for lean in (True, False):
+        circuit = term.circuit(ANSATZ, lean=lean)
+        value = 1 if circuit is None else ancilla_z(circuit)
+        assert BACKEND.term_value(term, ANGLES) == pytest.approx(value, abs=5e-6)
     return value
 
 

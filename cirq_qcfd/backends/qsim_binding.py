@@ -12,7 +12,6 @@ import cirq
 import numpy as np
 import qsimcirq
 
-from cirq_qcfd._typing import Array
 from cirq_qcfd.errors import QsimFallbackWarning
 
 
@@ -29,10 +28,10 @@ class Instruction(NamedTuple):
     control_values: Sequence[int] = ()
 
 
-Runner = Callable[[Sequence[Instruction], int], np.ndarray]
+Runner = Callable[[Sequence[Instruction], int, qsimcirq.QSimOptions], np.ndarray]
 
 
-def flatten(matrix: Array) -> list[float]:
+def flatten(matrix: np.ndarray) -> list[float]:
     """Returns a matrix's entries, row by row, as real and imaginary parts in turn."""
     return matrix.astype(complex).ravel().view(float).tolist()
 
@@ -46,9 +45,9 @@ def checked_runner() -> Runner:
         Instruction(1, [2, 1], flatten(cirq.unitary(cirq.CNOT))),
         Instruction(2, [1], flatten(cirq.unitary(cirq.ry(0.4))), [0, 2], [1, 0]),
     ]
-    expected = run_public(probe, 3)
+    expected = run_public(probe, 3, qsimcirq.QSimOptions())
     try:
-        if np.allclose(run_binding(probe, 3), expected, atol=1e-6):
+        if np.allclose(run_binding(probe, 3, qsimcirq.QSimOptions()), expected, atol=1e-6):
             return run_binding
         cause = "it gave another state"
     except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -58,7 +57,9 @@ def checked_runner() -> Runner:
     return run_public
 
 
-def run_binding(instructions: Sequence[Instruction], num_qubits: int) -> np.ndarray:
+def run_binding(
+    instructions: Sequence[Instruction], num_qubits: int, options: qsimcirq.QSimOptions
+) -> np.ndarray:
     """Returns the final state, through the binding."""
     qsim = qsimcirq.qsim
     circuit = qsim.Circuit()
@@ -67,14 +68,16 @@ def run_binding(instructions: Sequence[Instruction], num_qubits: int) -> np.ndar
         qsim.add_matrix_gate(time, bits, entries, circuit)
         if controls:
             qsim.control_last_gate(controls, control_values, circuit)
-    options = {**qsimcirq.QSimOptions().as_dict(), "c": circuit, "s": 0}
-    state = qsim.qsim_simulate_fullstate(options, 0).view(np.complex64)
+    request = {**options.as_dict(), "c": circuit, "s": 0}
+    state = qsim.qsim_simulate_fullstate(request, 0).view(np.complex64)
     if state.size != 2**num_qubits:  # The binding reports an error by an empty result.
         raise RuntimeError("qsim refused the circuit")
     return state
 
 
-def run_public(instructions: Sequence[Instruction], num_qubits: int) -> np.ndarray:
+def run_public(
+    instructions: Sequence[Instruction], num_qubits: int, options: qsimcirq.QSimOptions
+) -> np.ndarray:
     """Returns the final state, through `qsimcirq.QSimSimulator`."""
     qubits = cirq.LineQubit.range(num_qubits)
     circuit = cirq.Circuit()
@@ -83,4 +86,8 @@ def run_public(instructions: Sequence[Instruction], num_qubits: int) -> np.ndarr
         operation = cirq.MatrixGate(matrix).on(*(qubits[bit] for bit in bits))
         control_qubits = (qubits[bit] for bit in controls)
         circuit.append(operation.controlled_by(*control_qubits, control_values=control_values))
-    return qsimcirq.QSimSimulator().simulate(circuit, qubit_order=qubits[::-1]).final_state_vector
+    return (
+        qsimcirq.QSimSimulator(options)
+        .simulate(circuit, qubit_order=qubits[::-1])
+        .final_state_vector
+    )

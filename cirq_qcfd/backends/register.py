@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import attrs
 import numpy as np
+import qsimcirq
 import scipy.linalg
 
 from cirq_qcfd._typing import Array
@@ -13,15 +14,19 @@ from cirq_qcfd.backends.tangents import TangentSimulator
 from cirq_qcfd.circuits.ansatz import Ansatz
 from cirq_qcfd.cost.step_cost import Cost
 from cirq_qcfd.cost.terms import Term
+from cirq_qcfd.cost.workload import Workload
 from cirq_qcfd.discretization.band import BandOperator, shifted
 
 
 class RegisterBackend:
     """Runs one ansatz: derivative states on qsim, and the state again in double precision."""
 
-    def __init__(self, ansatz: Ansatz) -> None:
+    def __init__(self, ansatz: Ansatz, options: qsimcirq.QSimOptions | None = None) -> None:
+        self.num_angles = len(ansatz.angles)
         layers = layers_of(ansatz)
-        self.tangents = TangentSimulator(layers, ansatz.num_qubits()).tangents
+        self.tangents = TangentSimulator(
+            layers, ansatz.num_qubits(), options or qsimcirq.QSimOptions()
+        ).tangents
         self.state = DoublePrecisionSimulator(layers, ansatz.num_qubits()).state
 
     def term_value(self, term: Term, angles: Array) -> float:
@@ -47,10 +52,13 @@ class Objective:
 
     B is divided by its norm, and fields are counted in a ``unit`` that gives b the norm 1, so
     nothing here depends on the problem's units. A zero ``unit`` means that the solution is zero.
+    ``circuits`` counts what a device would have run for the same questions.
     """
 
     def __init__(self, backend: RegisterBackend, cost: Cost) -> None:
         self._backend = backend
+        self._workload = Workload.of(cost.terms, backend.num_angles)
+        self.circuits = 0
         self._least_squares = cost.is_least_squares
         if self._least_squares:
             # Adding up the terms of B^T B would square the condition number, so B is kept apart.
@@ -66,6 +74,7 @@ class Objective:
 
     def at(self, scale: float, angles: Array) -> Point:
         """Evaluates the cost's terms at ``y = scale * u(angles)``."""
+        self.circuits += self._workload.cost
         field = scale * self._backend.state(angles)
         residual = self._matrix @ field - self._vector
         return Point(scale, angles, float(np.sqrt(residual @ residual)), field, residual)
@@ -85,10 +94,31 @@ class Objective:
 
     def linearize(self, angles: Array) -> "Linearization":
         """Runs qsim for the derivative states at these angles."""
+        self.circuits += self._workload.matrix
         tangents = self._backend.tangents(angles)
         images = self._matrix @ tangents
         tests = images if self._least_squares else tangents
         return Linearization(tests.T @ images, tests)
+
+    def slope(self, model: "Linearization", point: Point) -> Array:
+        """Returns ``D^T (B y - b)``, with the model's D."""
+        self.circuits += self._workload.gradient
+        return point._residual @ model._tests
+
+    def value(self, scale: float, angles: Array) -> float:
+        """Returns J."""
+        return self._value(self.at(scale, angles))
+
+    def value_and_slope(self, scale: float, angles: Array) -> tuple[float, Array, float]:
+        """Returns J, ``D^T (B y - b)``, and the norm of the latter's noise, which is none."""
+        self.circuits += self._workload.gradient
+        point = self.at(scale, angles)
+        residual = point._residual @ self._matrix if self._least_squares else point._residual
+        return self._value(point), residual @ self._backend.tangents(angles), 0.0
+
+    def _value(self, point: Point) -> float:
+        test = point._residual + self._vector if self._least_squares else point._field
+        return float(test @ (point._residual - self._vector))
 
 
 @attrs.frozen(eq=False)
@@ -98,10 +128,6 @@ class Linearization:
     curvature: Array
     """``D^T B D``."""
     _tests: Array
-
-    def slope(self, point: Point) -> Array:
-        """Returns ``D^T (B y - b)``."""
-        return point._residual @ self._tests
 
 
 def _assemble(terms: Iterable[Term], size: int) -> tuple[BandOperator, Array]:

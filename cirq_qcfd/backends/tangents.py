@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+import qsimcirq
 
 from cirq_qcfd._typing import Array
 from cirq_qcfd.backends.layers import Layer
@@ -20,7 +21,10 @@ class TangentSimulator:
     rotation j comes RY(pi) where the index reads j + 1, and index 0 keeps the state itself.
     """
 
-    def __init__(self, layers: Sequence[Layer], num_qubits: int) -> None:
+    def __init__(
+        self, layers: Sequence[Layer], num_qubits: int, options: qsimcirq.QSimOptions
+    ) -> None:
+        self._options = options
         self._num_angles = sum(len(layer.rotations) for layer in layers)
         self._size = 2**num_qubits
         # The index takes the low bits: qsim is fastest on gates whose targets are high.
@@ -52,7 +56,9 @@ class TangentSimulator:
         entries[:, 2] = -entries[:, 4]
         for rotation, row in zip(self._rotations, entries.tolist(), strict=True):
             rotation[:] = row
-        branches = checked_runner()(self._instructions, self._width).reshape(self._size, -1)
+        branches = checked_runner()(self._instructions, self._width, self._options).reshape(
+            self._size, -1
+        )
         columns = branches.real[:, : 1 + self._num_angles].astype(float)
         columns *= np.sqrt(branches.shape[1]) / 2
         columns[:, 0] *= 2

@@ -94,6 +94,11 @@ def is_elementary(operation: cirq.Operation) -> bool:
     return isinstance(gate, kinds)
 
 
+def on_line(gate: cirq.Gate) -> cirq.Circuit:
+    """Returns the circuit of one gate on the line qubits 0, 1 and so on."""
+    return cirq.Circuit(gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate))))
+
+
 def numbered(label: str, count: int) -> list[str]:
     """Returns wire symbols such as ``x0, x1``."""
     return [f"{label}{i}" for i in range(count)]

@@ -21,6 +21,7 @@ app = typer.Typer(
 
 app.command()(solving.cases)
 app.command()(solving.solve)
+app.command()(solving.estimate)
 app.command()(compiling.targets)
 app.command()(compiling.count)
 app.command("compile")(compiling.compile_)

@@ -1,6 +1,5 @@
 """The commands that list targets, count gates and compile."""
 
-import enum
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,20 +7,11 @@ from typing import Annotated, Any
 import typer
 
 import cirq_qcfd
+from cirq_qcfd.cli.options import WRITERS, Format, FormatOption, items
 from cirq_qcfd.errors import InputError
 from cirq_qcfd.reporting import tables
 
 _PAPER_ANSATZ = [f"ansatz-{depth}" for depth in (1, 3, 5, 7, 9)]
-_WRITERS = {"table": tables.as_table, "csv": tables.as_csv, "json": tables.as_json}
-
-
-class _Format(enum.StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
-_FormatOption = Annotated[_Format, typer.Option("--format")]
 _Adder = Annotated[
     str, typer.Option(help="auto, ladder, carry-free, or the paper's network: paper.")
 ]
@@ -30,7 +20,7 @@ _Seed = Annotated[int, typer.Option(help="The same seed gives the same circuit."
 
 def targets(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None,
-    output_format: _FormatOption = _Format.table,
+    output_format: FormatOption = Format.table,
 ) -> None:
     """List the built-in devices, or print one's file, or describe any other target."""
     files = cirq_qcfd.built_in_targets()
@@ -48,7 +38,7 @@ def targets(
         }
         for target in map(cirq_qcfd.load_target, files if name is None else [name])
     ]
-    print(_WRITERS[output_format](rows))
+    print(WRITERS[output_format](rows))
     if name is None and output_format == "table":
         from cirq_qcfd.compilation.topologies import FAMILIES
 
@@ -68,22 +58,22 @@ def count(
     target: Annotated[
         str, typer.Option(metavar="T1,T2", help="Names or files; paper is the paper's convention.")
     ] = "paper",
-    output_format: _FormatOption = _Format.table,
+    output_format: FormatOption = Format.table,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot the counts.")] = None,
     adder: _Adder = "auto",
     seed: _Seed = 0,
 ) -> None:
     """Count the gates of the QNPUs, from their checked circuits."""
-    choices: dict[str, Any] = {"targets": _items(target), "adder": adder, "seed": seed}
+    choices: dict[str, Any] = {"targets": items(target), "adder": adder, "seed": seed}
     if qubits is not None:
         choices["qubits"] = _numbers(qubits, "--qubits")
     if qnpu is not None:
-        choices["qnpus"] = _items(qnpu)
+        choices["qnpus"] = items(qnpu)
     rows = cirq_qcfd.count_qnpus(**choices)
     if plot:
         ansatz = cirq_qcfd.count_qnpus(qnpus=_PAPER_ANSATZ, **choices) if qnpu is None else []
         cirq_qcfd.plot_counts(rows + ansatz, plot)
-    print(_WRITERS[output_format](rows))
+    print(WRITERS[output_format](rows))
 
 
 def compile_(
@@ -128,11 +118,7 @@ def compile_(
     print(f"Files: {out}")
 
 
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
 def _numbers(text: str, option: str) -> list[int]:
-    if not all(re.fullmatch(r"\d{1,9}", item) for item in _items(text)):
+    if not all(re.fullmatch(r"\d{1,9}", item) for item in items(text)):
         raise InputError(f"{option} needs whole numbers such as 4,6,8, not {text!r}")
-    return [int(item) for item in _items(text)]
+    return [int(item) for item in items(text)]

@@ -1,5 +1,6 @@
-"""The commands that list and solve cases."""
+"""The commands that list, solve and estimate cases."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import rich.progress
 import typer
 
 import cirq_qcfd
+from cirq_qcfd.cli.options import CaseArgument, Format, FormatOption, SetOption, case_from, items
 from cirq_qcfd.errors import InputError, suggest
 from cirq_qcfd.reporting import tables
 
@@ -27,11 +29,8 @@ def cases(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) 
 
 
 def solve(
-    source: Annotated[str, typer.Argument(metavar="CASE", help="A file or a built-in name.")],
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as grid.qubits=8."),
-    ] = None,
+    source: CaseArgument,
+    settings: SetOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write; runs/NAME by default.")
     ] = None,
@@ -40,12 +39,10 @@ def solve(
     ] = False,
 ) -> None:
     """Solve a case, and compare it with finite differences."""
-    from cirq_qcfd.problem.case_file import parse_override
-
-    case = cirq_qcfd.load_case(source, dict(map(parse_override, settings or [])))
     from cirq_qcfd.reporting.folders import check_folder
     from cirq_qcfd.reporting.run_files import RUN_FILES
 
+    case = case_from(source, settings)
     folder = out or Path("runs", Path(source).stem)
     check_folder(folder, RUN_FILES, overwrite=overwrite)
     console = rich.console.Console(stderr=True, soft_wrap=True)
@@ -66,6 +63,24 @@ def solve(
     print(f"Plot: {folder / 'solution.png'}")
 
 
+def estimate(
+    source: CaseArgument,
+    target: Annotated[str, typer.Option(metavar="T1,T2", help="Names or files.")],
+    settings: SetOption = None,
+    precision: Annotated[float, typer.Option(help="The cost's relative standard error.")] = 1e-3,
+    output_format: FormatOption = Format.table,
+) -> None:
+    """Tell what one step of a case costs on each target."""
+    result = cirq_qcfd.estimate(case_from(source, settings), items(target), precision=precision)
+    if output_format == "json":
+        print(json.dumps({"terms": result.terms, "totals": result.totals}, indent=2))
+    elif output_format == "csv":
+        totals = {row["target"]: row for row in result.totals}
+        print(tables.as_csv([row | totals[row["target"]] for row in result.terms]))
+    else:
+        print(tables.as_table(result.terms), tables.as_table(result.totals), sep="\n\n")
+
+
 def _print_errors(solution: "cirq_qcfd.Solution") -> None:
     last = len(solution.steps) - 1
     errors, distances = solution.l2_errors, solution.trace_distances
@@ -84,5 +99,6 @@ def _print_errors(solution: "cirq_qcfd.Solution") -> None:
     print(f"\nMean l2 error {solution.mean_l2:.2e}, mean trace distance {solution.mean_trace:.2e}")
     print(
         f"{len(solution.ansatz.angles)} angles, {solution.seconds:.2f} s, "
+        f"{sum(step.circuits for step in solution.steps):,} circuits on a device, "
         + (f"{missed} of {last + 1} steps did not converge" if missed else "every step converged")
     )

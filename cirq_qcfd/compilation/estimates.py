@@ -33,18 +33,31 @@ def success(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
     """Returns the chance that no gate errs, or None if the target lacks a figure."""
     chance = 1.0
     for figure, qubits in _physical_steps(circuit):
-        error = target.errors.get(figure)
-        if figure == "two_qubit":
-            error = target.graph.edges[qubits].get("error", error)
+        error = error_of(figure, qubits, target)
         if error is None:
             return None
         chance *= 1 - error
     return chance
 
 
+def figure_of(operation: cirq.Operation) -> str | None:
+    """Returns the key of a gate's error and duration; none for RZ, which is a change of frame."""
+    return (
+        None
+        if isinstance(operation.gate, cirq.ZPowGate)
+        else _FIGURE_BY_WIDTH[len(operation.qubits)]
+    )
+
+
+def error_of(figure: str, qubits: tuple[cirq.Qid, ...], target: Target) -> float | None:
+    """Returns the target's error of that kind, or an edge's own."""
+    error = target.errors.get(figure)
+    return target.graph.edges[qubits].get("error", error) if figure == "two_qubit" else error
+
+
 def _physical_steps(circuit: cirq.AbstractCircuit) -> Iterator[tuple[str, tuple[cirq.Qid, ...]]]:
     for operation in circuit.all_operations():
         if cirq.is_measurement(operation):
             yield from (("readout", (qubit,)) for qubit in operation.qubits)
-        elif not isinstance(operation.gate, cirq.ZPowGate):  # RZ is a change of frame.
-            yield _FIGURE_BY_WIDTH[len(operation.qubits)], operation.qubits
+        elif figure := figure_of(operation):
+            yield figure, operation.qubits

@@ -8,6 +8,7 @@ import attrs
 import cirq
 
 from cirq_qcfd.circuits.qnpu import Qnpu
+from cirq_qcfd.circuits.value_gate import on_line
 from cirq_qcfd.compilation.adders import BuildAdders, Construction
 from cirq_qcfd.compilation.counts import GateCounts, count_gates
 from cirq_qcfd.compilation.equivalence import Check, check_equivalence
@@ -175,6 +176,14 @@ def compile_qnpu(
     return compile_circuit(
         cirq.Circuit(qnpu.on(*qubits)), target, clean=clean, adder=adder, seed=seed
     )
+
+
+def compile_test(test: cirq.Gate, target: TargetLike, *, measure: bool = False) -> Compilation:
+    """Compiles a Hadamard test, whose qubits all start in ``|0>``, and may measure its ancilla."""
+    circuit = on_line(test)
+    if measure:
+        circuit.append(cirq.measure(cirq.LineQubit(0), key="ancilla"))
+    return compile_circuit(circuit, target, clean=circuit.all_qubits())
 
 
 def _split_measurements(circuit: cirq.AbstractCircuit) -> tuple[cirq.Circuit, list[cirq.Operation]]:

@@ -1,13 +1,13 @@
 """The cost whose minimum solves one step's system."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from cirq_qcfd.cost.expansion import bilinear_terms, linear_terms, vector_terms
-from cirq_qcfd.cost.terms import Field, Term
+from cirq_qcfd.cost.terms import Field, State, Term
 from cirq_qcfd.discretization.band import BandOperator
 from cirq_qcfd.discretization.system import Load, System
 
@@ -17,10 +17,12 @@ class Cost:
     """``J = y.By - 2 y.b`` if B is symmetric and positive definite, else ``|By - b|^2 - |b|^2``.
 
     ``history`` holds the system's earlier fields as the ansatz states that circuits can prepare.
+    ``prepare`` may replace each exactly prepared potential or mask by a trained one.
     """
 
     system: System
     history: Sequence[Field] = ()
+    prepare: Callable[[State], State] | None = None
 
     @functools.cached_property
     def is_least_squares(self) -> bool:
@@ -38,7 +40,18 @@ class Cost:
             factor = self.history[-1] if load.times_field else None
             linear += linear_terms(load.operator, self.history[-load.age], factor)
         doubled = (attrs.evolve(term, weight=-2 * term.weight) for term in linear)
-        return (*bilinear_terms(system.matrix), *doubled)
+        return tuple(map(self._prepared, (*bilinear_terms(system.matrix), *doubled)))
+
+    def _prepared(self, term: Term) -> Term:
+        if self.prepare is None:
+            return term
+        factors = tuple(state if state.ansatz else self.prepare(state) for state in term.factors)
+        return attrs.evolve(term, factors=factors)
+
+    @property
+    def form_norm(self) -> float:
+        """About the norm of J's quadratic part."""
+        return self.matrix_norm ** (2 if self.is_least_squares else 1)
 
     @functools.cached_property
     def matrix_norm(self) -> float:

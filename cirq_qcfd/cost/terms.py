@@ -9,6 +9,7 @@ import numpy as np
 from cirq_qcfd._typing import Array
 from cirq_qcfd.circuits.ansatz import Ansatz
 from cirq_qcfd.circuits.hadamard import BilinearHadamardTest, LinearHadamardTest
+from cirq_qcfd.circuits.lean import LeanHadamardTest
 from cirq_qcfd.circuits.qnpu import BoundaryCorrection, Qnpu
 from cirq_qcfd.circuits.state_preparation import StatePreparation
 from cirq_qcfd.discretization.band import Offset
@@ -61,22 +62,33 @@ class Term:
             return np.eye(1, size, self.row)[0]
         return math.prod((factor.amplitudes for factor in self.factors), start=np.ones(size))
 
-    def circuit(self, ansatz: Ansatz) -> cirq.Circuit | None:
-        """Returns the Hadamard test, whose ancilla is ``cirq.LineQubit(0)``.
+    @property
+    def is_identity(self) -> bool:
+        """Whether this is a constant main diagonal, whose value ``<u|u> = 1`` needs no circuit."""
+        return not (self.other or self.factors or any(self.offset)) and self.row is None
 
-        A constant main diagonal has the value ``<u|u> = 1``, and so has no circuit.
+    def circuit(self, ansatz: Ansatz, *, lean: bool = True) -> cirq.Circuit | None:
+        """Returns the Hadamard test, lean or textbook, whose ancilla is ``cirq.LineQubit(0)``.
+
+        A term that `is_identity` has none.
         """
-        qnpu = self._qnpu(ansatz.num_qubits())
-        test: cirq.Gate
-        if self.other is not None:
-            test = LinearHadamardTest(ansatz, self.other.preparation(), qnpu)
-        elif qnpu is not None:
-            test = BilinearHadamardTest(ansatz, qnpu)
-        else:
+        if self.is_identity:
             return None
+        test = self.test(ansatz, lean=lean)
         return cirq.Circuit(cirq.decompose_once(test.on(*cirq.LineQubit.range(test.num_qubits()))))
 
-    def _qnpu(self, register_size: int) -> cirq.Gate | None:
+    def test(self, ansatz: Ansatz, ket: Ansatz | None = None, *, lean: bool = True) -> cirq.Gate:
+        """Returns the Hadamard test as one gate. In a bilinear term, ``ket`` may prepare ``v``."""
+        qnpu = self.qnpu(ansatz.num_qubits())
+        other = self.other.preparation() if self.other else ket
+        if lean:
+            return LeanHadamardTest(ansatz, ansatz if other is None else other, qnpu)
+        if other is None and qnpu is not None:
+            return BilinearHadamardTest(ansatz, qnpu)
+        return LinearHadamardTest(ansatz, ansatz if other is None else other, qnpu)
+
+    def qnpu(self, register_size: int) -> cirq.Gate | None:
+        """Returns the middle part of the test; a plain overlap has none."""
         (shift,) = self.offset
         if self.row is not None:
             column = (self.row + shift) % 2**register_size

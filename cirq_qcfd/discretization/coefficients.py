@@ -30,7 +30,7 @@ class Coefficients:
             for key, quantity in case.equation
             if key != "diffusivity"
         }
-        values["diffusivity"] = _face_diffusivity(case, t, ends.padded(field))
+        values["diffusivity"] = face_diffusivity(case, t, ends.padded(field))
         for key in ("inertia", "capacity", "diffusivity"):
             if (least := values[key].min()) < 0:
                 raise InputError(f"equation.{key}: must not be negative, but is {least:g}")
@@ -43,7 +43,8 @@ def initial_profile(case: Case, key: str = "value") -> Array:
     return evaluate(quantity, f"initial.{key}", x=case.x, t=0.0, dx=case.dx)
 
 
-def _face_diffusivity(case: Case, t: float, padded_field: Array) -> Array:
+def face_diffusivity(case: Case, t: float, padded_field: Array) -> Array:
+    """Returns the diffusivity on the N + 1 faces, given the field with its ghost points."""
     quantity, x, dx = case.equation.diffusivity, case.x, case.dx
     periodic = case.boundary.periodic
     if isinstance(quantity, tuple):

@@ -28,7 +28,9 @@ def reference_fields(case: Case) -> Iterator[Array]:
     """Yields the classical field of each instant in turn."""
     history = [initial_profile(case)]
     if case.time is None:
-        yield _steady_field(case, history[0])
+        # Pseudo-time is only a way to the solution of the implicit system.
+        scheme = case.scheme.model_copy(update={"implicit": True})
+        yield _steady_field(case.model_copy(update={"scheme": scheme}), history[0])
         return
     yield history[0]
     for step in range(1, case.time.steps + 1):

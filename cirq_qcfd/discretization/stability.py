@@ -36,7 +36,8 @@ def courant_excess(case: Case, step: int, old: Array) -> CourantExcess | None:
     number = np.abs(local.velocity) / dx / mass
 
     # A wave is multiplied by (1 - number * slope) / (1 + damping) in each step.
-    slope = sum(w * np.exp(1j * q * _WAVE_NUMBERS) for q, w in slope_weights(case.scheme).items())
+    weights = slope_weights(case.scheme)
+    slope = np.sum([w * np.exp(1j * q * _WAVE_NUMBERS) for q, w in weights.items()], axis=0)
     diffusion = (local.diffusivity[:-1] + local.diffusivity[1:]) * (1 - np.cos(_WAVE_NUMBERS))
     damping = (diffusion / dx**2 + np.maximum(local.reaction, 0)) / mass
     real, squared = np.real(slope), np.abs(slope) ** 2

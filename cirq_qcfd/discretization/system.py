@@ -51,7 +51,7 @@ class System:
 
 def has_implicit_convection(case: Case) -> bool:
     """Tells whether convection is part of B and not of b."""
-    return case.time is None or bool(case.scheme.implicit)
+    return case.time is None if case.scheme.implicit is None else case.scheme.implicit
 
 
 def step_system(case: Case, step: int, history: Sequence[Array]) -> System:
@@ -79,8 +79,12 @@ def step_system(case: Case, step: int, history: Sequence[Array]) -> System:
             loads.append(Load(BandOperator.diagonal(2 * inertia + capacity)))
             loads.append(Load(BandOperator.diagonal(-inertia), age=2))
 
+    implicit = has_implicit_convection(case)
     if velocity.any():
-        implicit = has_implicit_convection(case)
+        if case.time is None and not implicit:
+            rate = np.full(old.shape, 1 / _pseudo_step(coefficients, dx))
+            matrix += BandOperator.diagonal(rate)
+            loads.append(Load(BandOperator.diagonal(rate)))
         stencil = slope_stencil(case.scheme, velocity, dx)
         slope, from_ends = (ends if implicit else old_ends).close(stencil)
         forcing -= velocity * from_ends
@@ -93,6 +97,12 @@ def step_system(case: Case, step: int, history: Sequence[Array]) -> System:
 
     _refuse_undetermined(matrix)
     return System(matrix, forcing, tuple(loads), history)
+
+
+def _pseudo_step(coefficients: Coefficients, dx: float) -> float:
+    """Returns a step at which explicit convection is stable for every scheme, given diffusion."""
+    speed, diffusivity = np.abs(coefficients.velocity).max(), coefficients.diffusivity.min()
+    return float(diffusivity / speed**2 if diffusivity else dx / (4 * speed))
 
 
 def _refuse_undetermined(matrix: BandOperator) -> None:

@@ -60,7 +60,18 @@ class Case(Section):
     @property
     def max_iterations(self) -> int:
         """How many iterations a step may take."""
-        return self.solver.max_iterations or (500 if self.time else 4000)
+        if self.solver.optimizer != "gauss-newton":
+            default = 300
+        elif self.solver.backend == "circuits":
+            default = 50
+        else:
+            default = 500 if self.time else 4000  # A steady case has no warm start.
+        return self.solver.max_iterations or default
+
+    @property
+    def tolerance(self) -> float:
+        """On the relative error for Gauss-Newton, and on the gradient's norm for BFGS."""
+        return self.solver.tolerance or (1e-12 if self.solver.optimizer == "gauss-newton" else 1e-7)
 
     @property
     def _has_ghost_points(self) -> bool:
@@ -72,8 +83,6 @@ class Case(Section):
         if self.time is None:
             if rates:
                 raise InputError(f"equation.{rates[0]} needs a [time] section")
-            if self.scheme.implicit is False:
-                raise InputError("scheme.implicit = false is not supported in a steady case")
         elif not rates:
             raise InputError("[time] needs equation.inertia or equation.capacity")
         elif self.initial is None:

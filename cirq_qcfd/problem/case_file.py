@@ -32,6 +32,10 @@ def load_case(source: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
     """
     path = _locate(source)
     data = read_toml(path)
+    solver = data.get("solver")
+    target = solver.get("target") if isinstance(solver, dict) else None
+    if isinstance(target, str) and (path.parent / target).is_file():
+        data["solver"]["target"] = str(path.parent / target)
     for key, value in (overrides or {}).items():
         _override(data, key, copy.deepcopy(value) if isinstance(value, dict) else value)
     return validated(Case, data, os.fspath(source), folder=path.parent)

@@ -142,15 +142,27 @@ class AnsatzSettings(Section):
 
 
 class SolverSettings(Section):
-    """The optimiser.
+    """The back end and the optimiser. The reference manual has the defaults that depend on them.
 
-    A step has converged when its residual puts the relative error under ``tolerance``, or is
-    down to rounding. ``max_iterations`` counts for each step, restarts included. Left out, it is
-    500, or 4000 in a steady case, whose one step has no warm start.
+    ``shots``, ``target``, ``noise`` and trained ``potentials`` need the back end ``circuits``.
     """
 
-    backend: Literal["qsim"] = "qsim"
-    optimizer: Literal["gauss-newton"] = "gauss-newton"
+    backend: Literal["qsim", "circuits"] = "qsim"
+    optimizer: Literal["gauss-newton", "bfgs", "paper"] = "gauss-newton"
     seed: _Integer = pydantic.Field(default=0, ge=0)
-    tolerance: _Real = pydantic.Field(default=1e-12, gt=0, lt=1)
+    tolerance: _Real | None = pydantic.Field(default=None, gt=0, lt=1)
     max_iterations: _Integer | None = pydantic.Field(default=None, ge=1)
+    shots: _Integer | None = pydantic.Field(default=None, ge=1, le=10**15)
+    target: str | None = None
+    noise: bool = False
+    potentials: Literal["exact", "trained"] = "exact"
+    hadamard_tests: Literal["lean", "textbook"] = "lean"
+
+    @pydantic.model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        for key in ("shots", "target", "noise", "potentials"):
+            if self.backend != "circuits" and getattr(self, key) not in (None, False, "exact"):
+                raise InputError(f'{key} needs backend = "circuits"')
+        if self.noise and not (self.target and self.shots):
+            raise InputError("noise needs a target and shots")
+        return self

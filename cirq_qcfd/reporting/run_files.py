@@ -52,6 +52,13 @@ def _summary(solution: Solution) -> dict[str, Any]:
         "complete": solution.complete,
         "unconverged_steps": [i for i, step in enumerate(solution.steps) if not step.converged],
         "iterations": sum(step.iterations for step in solution.steps),
+        "circuits": sum(step.circuits for step in solution.steps),
+        "standard_errors": [step.standard_error for step in solution.steps]
+        if solution.case.solver.shots
+        else None,
+        "fit_error": max(
+            (s.fit_error for s in solution.steps if s.fit_error is not None), default=None
+        ),
         "parameters": len(solution.ansatz.angles),
         "seconds": solution.seconds,
         "backend": solution.case.solver.backend,

@@ -6,6 +6,7 @@ from scipy.linalg import lapack
 
 from cirq_qcfd._typing import Array
 from cirq_qcfd.backends.register import Linearization, Objective, Point
+from cirq_qcfd.solver.outcome import Outcome
 
 _ROUNDING = 4e-15  # The residual that double precision can reach, relative to |B| |y|.
 _FIRST_DAMPING = 1e-2
@@ -17,15 +18,6 @@ _STALL_ITERATIONS = 30
 _STALL_SHARE = 0.7
 
 
-@attrs.frozen
-class Minimum:
-    """The best point found, and the iterations that it took."""
-
-    point: Point
-    iterations: int
-    converged: bool
-
-
 def minimize(
     objective: Objective,
     warm_start: Array | None,
@@ -34,7 +26,7 @@ def minimize(
     rng: np.random.Generator,
     tolerance: float,
     max_iterations: int,
-) -> Minimum:
+) -> Outcome:
     """Descends from the warm start, and from random angles whenever a descent stalls."""
     descent = _Descent(objective, goal=max(tolerance * objective.least_gain, _ROUNDING))
     best, iterations, angles = None, 0, warm_start
@@ -46,7 +38,9 @@ def minimize(
         if best is None or descent.improves(best, point):
             best = point
         if descent.has_converged(best) or iterations >= max_iterations:
-            return Minimum(best, iterations, descent.has_converged(best))
+            return Outcome(
+                best.scale, best.angles, iterations, best.residual_norm, descent.has_converged(best)
+            )
         angles = None
 
 
@@ -88,7 +82,7 @@ class _Descent:
             return None
 
         def advance(point: Point) -> Point:
-            step, _ = lapack.dpotrs(factor, model.slope(point), lower=True)
+            step, _ = lapack.dpotrs(factor, self.objective.slope(model, point), lower=True)
             return self.objective.at(point.scale - step[0], point.angles - step[1:] / start.scale)
 
         # A straight step leaves the ansatz's curved valley. Further steps with the same

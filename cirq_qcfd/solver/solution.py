@@ -22,7 +22,13 @@ from cirq_qcfd.problem.case import Case
 class Step:
     """One instant: the field is ``lambda0`` times the ansatz state at ``angles``.
 
-    ``residual`` is ``|By - b| / |b|``. Step 0 of a transient case fits the initial values.
+    Step 0 of a transient case fits the initial values.
+
+    Attributes:
+        residual: ``|By - b| / |b|`` for Gauss-Newton on the register, and else the gradient's norm.
+        circuits: How many a device ran, or would have run.
+        standard_error: Gauss-Newton's estimate of the l2 error that this step's shots added.
+        fit_error: The largest l2 error of a trained potential's normalised state.
     """
 
     t: float
@@ -31,6 +37,9 @@ class Step:
     iterations: int
     residual: float
     converged: bool
+    circuits: int = 0
+    standard_error: float | None = None
+    fit_error: float | None = None
 
 
 @attrs.frozen(eq=False)

@@ -1,0 +1,34 @@
+"""How many circuits a device runs to learn what an optimiser asks of a cost."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from cirq_qcfd.cost.terms import Term
+
+
+@attrs.frozen
+class Workload:
+    """The circuits for one cost, one gradient by parameter shift, and one Gauss-Newton matrix."""
+
+    cost: int
+    gradient: int
+    matrix: int
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], num_angles: int) -> "Workload":
+        """Counts for these terms. An overlap takes one shifted circuit an angle, and B two."""
+        bilinear = [term for term in terms if term.other is None]
+        measured = sum(not term.is_identity for term in bilinear)
+        linear = len(terms) - len(bilinear)
+        pairs = sum(len(derivative_pairs(term, num_angles)) for term in bilinear)
+        return cls(measured + linear, (2 * measured + linear) * num_angles, pairs)
+
+
+def derivative_pairs(term: Term, num_angles: int) -> np.ndarray:
+    """Returns, as rows, the (i, j) for which a bilinear term needs ``<du/di|Q|du/dj>`` measured."""
+    if any(term.offset):
+        return np.indices((num_angles, num_angles)).reshape(2, -1).T
+    # A diagonal Q is symmetric, and the identity leaves each derivative's norm, which is known.
+    return np.column_stack(np.triu_indices(num_angles, k=int(term.is_identity)))

@@ -1,0 +1,91 @@
+"""What is settled before a solve: its ansatz, its typical terms, and whether they fit."""
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+import qsimcirq
+
+from cirq_qcfd._memory import check_memory
+from cirq_qcfd.backends.experiment import Experiment
+from cirq_qcfd.circuits.ansatz import Ansatz, BrickAnsatz
+from cirq_qcfd.compilation.target import Target
+from cirq_qcfd.compilation.target_file import load_target
+from cirq_qcfd.cost.step_cost import Cost
+from cirq_qcfd.cost.terms import Field, State, Term
+from cirq_qcfd.discretization.coefficients import initial_profile
+from cirq_qcfd.errors import InputError, TooWideError
+from cirq_qcfd.problem.case import Case
+from cirq_qcfd.solver.marching import cost_of
+
+
+def _typical_cost(case: Case, ansatz: Ansatz) -> Cost:
+    """Returns the cost of a step after the first, with the initial field as its history.
+
+    A zero field would hide terms, so a small ramp takes its place.
+    """
+    values = initial_profile(case)
+    if not values.any():
+        values = np.linspace(1e-3, 2e-3, values.size)
+    peak = np.abs(values).max()
+    norm = float(peak * np.linalg.norm(values / peak))
+    number = min(2, case.time.steps) if case.time else 0
+    return cost_of(case, number, [Field(norm, State(values / norm, ansatz))] * 2)
+
+
+def experiment_for(
+    case: Case, ansatz: Ansatz, sampler: cirq.Sampler | None, options: qsimcirq.QSimOptions | None
+) -> Experiment | None:
+    """Returns where the case's full circuits run, if any do, having checked that they fit."""
+    settings = case.solver
+    if settings.backend != "circuits":
+        if sampler is not None:
+            raise InputError('a sampler needs solver.backend = "circuits"')
+        return None
+    target = load_target(settings.target) if settings.target else None
+    options = options or qsimcirq.QSimOptions()
+    experiment = Experiment(settings.shots, target, settings.noise, sampler, options)
+    terms, n = _typical_cost(case, ansatz).terms, case.grid.qubits
+    width = max(term.test(ansatz).num_qubits() for term in terms)
+    if target:
+        check_fit(terms, n, target)
+    experiment.check_width(min(width, len(target.usable_qubits)) if target else width)
+    return experiment
+
+
+def check_fit(terms: Sequence[Term], register_size: int, target: Target) -> None:
+    """Raises a `TooWideError` unless every term fits the target, if need be without carries."""
+    registers = 1 + max(len(term.factors) + (term.row is not None) for term in terms)
+    if (least := 1 + registers * register_size) > len(target.usable_qubits):
+        raise TooWideError(
+            f"the widest term needs {least} connected qubits, "
+            f"but {target.name} has {len(target.usable_qubits)}"
+        )
+
+
+def ansatz_for(case: Case, ansatz: Ansatz | None) -> Ansatz:
+    """Returns the given ansatz if it suits the case, or else the one that the case names."""
+    qubits = case.grid.qubits
+    if ansatz is None:
+        depth = _auto_depth(qubits) if case.ansatz.depth == "auto" else case.ansatz.depth
+        _check_memory(qubits, BrickAnsatz.count_angles(qubits, depth))
+        return BrickAnsatz(qubits, depth)
+    if not isinstance(ansatz, Ansatz) or not ansatz.angles:
+        raise InputError("ansatz must be an Ansatz with angles; wrap a circuit in CircuitAnsatz")
+    if ansatz.num_qubits() != qubits:
+        raise InputError(f"the ansatz has {ansatz.num_qubits()} qubits, but the grid {qubits}")
+    _check_memory(qubits, len(ansatz.angles))
+    return ansatz
+
+
+def _auto_depth(qubits: int) -> int:
+    # Just under two angles a point, which keeps the index register at qubits + 1 bits.
+    # The smallest grids get more, as they can afford to.
+    return max((2 ** (qubits + 1) - 1 - qubits) // (2 * qubits - 2), 6)
+
+
+def _check_memory(qubits: int, num_angles: int) -> None:
+    # qsim's state and three copies of the derivatives, then the curvature and its factor.
+    needed = 32 * 2 ** (qubits + num_angles.bit_length()) + 24 * num_angles**2
+    what = f"{qubits} qubits with {num_angles} angles"
+    check_memory(needed, what, "lower grid.qubits or ansatz.depth")

@@ -1,0 +1,175 @@
+"""What one step of a case costs on a device."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.linalg
+
+from cirq_qcfd.circuits.ansatz import Ansatz
+from cirq_qcfd.circuits.qnpu import Qnpu
+from cirq_qcfd.circuits.value_gate import on_line
+from cirq_qcfd.compilation.pipeline import compile_circuit, compile_test
+from cirq_qcfd.compilation.target import Target
+from cirq_qcfd.compilation.target_file import TargetLike, load_target
+from cirq_qcfd.cost.terms import Field, State, Term
+from cirq_qcfd.cost.workload import Workload, derivative_pairs
+from cirq_qcfd.discretization.reference import reference_fields
+from cirq_qcfd.errors import InputError
+from cirq_qcfd.problem.case import Case
+from cirq_qcfd.solver.marching import cost_of
+from cirq_qcfd.solver.planning import ansatz_for, check_fit
+
+Row = dict[str, Any]
+
+
+@attrs.frozen
+class Estimate:
+    """One row of ``terms`` for each circuit on each target, and one of ``totals`` a target."""
+
+    terms: list[Row]
+    totals: list[Row]
+
+
+def estimate(
+    case: Case,
+    targets: Sequence[TargetLike],
+    *,
+    precision: float = 1e-3,
+    ansatz: Ansatz | None = None,
+) -> Estimate:
+    """Compiles and counts every circuit of a case's second step, without solving it.
+
+    The weights come from the classical fields, and all angles are generic.
+
+    Args:
+        case: Its ``solver.hadamard_tests`` and ``solver.potentials`` choose the circuits.
+        targets: Anything that `load_target` takes.
+        precision: The standard error wanted of the cost, relative to its minimum.
+        ansatz: Takes the place of the one that the case names.
+    """
+    if not 0 < precision < 1:
+        raise InputError(f"precision must lie between 0 and 1, not {precision}")
+    devices, family = list(map(load_target, targets)), ansatz_for(case, ansatz)
+    rng = np.random.default_rng(case.solver.seed)
+
+    def generic() -> Ansatz:
+        return family.with_angles(rng.uniform(-np.pi, np.pi, len(family.angles)))
+
+    terms, sizes = _weighed_terms(case, generic)
+    for device in devices:
+        check_fit(terms, case.grid.qubits, device)
+    # Shots in proportion to the weights give the least variance: (sum of weights)^2 / shots.
+    total = sum(size for term, size in zip(terms, sizes, strict=True) if not term.is_identity)
+    shots = [math.ceil(size * total / precision**2) for size in sizes]
+    bra, ket, count = generic(), generic(), len(family.angles)
+    result = Estimate([], [])
+    for device in devices:
+        rows = [
+            row
+            for term, term_shots in zip(terms, shots, strict=True)
+            for row in _term_rows(case, term, term_shots, bra, ket, device)
+        ]
+        result.terms.extend(rows)
+        result.totals.append(
+            _totals(rows, Workload.of(terms, count), device) | {"precision": precision}
+        )
+    return result
+
+
+def _weighed_terms(case: Case, generic: Callable[[], Ansatz]) -> tuple[Sequence[Term], list[float]]:
+    """Returns the terms, and the most that each can add to the cost over the cost's minimum."""
+    fields = []
+    for values in itertools.islice(reference_fields(case), 3):
+        norm = float(scipy.linalg.norm(values))
+        fields.append(Field(norm, State(values / (norm or 1), generic())))
+    solved = fields[-1]
+    if not solved.scale:
+        raise InputError("the field is zero in the first steps, so they need no circuits")
+    cost = cost_of(case, len(fields) - 1, fields[:-1] or fields)
+    if case.solver.potentials == "trained":
+        cost = attrs.evolve(cost, prepare=lambda state: attrs.evolve(state, ansatz=generic()))
+    image = cost.system.matrix.apply(solved.state.amplitudes)
+    minimum = image @ (image if cost.is_least_squares else solved.state.amplitudes)
+    return cost.terms, [
+        float(abs(term.weight) / (solved.scale if term.other else 1) / minimum)
+        for term in cost.terms
+    ]
+
+
+def _term_rows(
+    case: Case, term: Term, shots: int, bra: Ansatz, ket: Ansatz, device: Target
+) -> list[Row]:
+    """Returns a row for the term's own test, and one for its test between two derivative states."""
+    count, lean = len(bra.angles), case.solver.hadamard_tests == "lean"
+    uses: dict[str, tuple[Ansatz | None, int]] = {}
+    if not term.is_identity:
+        uses["cost"] = None, 1 + Workload.of([term], count).gradient
+    if term.other is None:
+        uses["matrix"] = ket, len(derivative_pairs(term, count))
+    bare, rows = _two_qubit_without_preparation(term, bra.num_qubits(), device), []
+    for use, (second, runs) in uses.items():
+        test = term.test(bra, second, lean=lean)
+        summary = compile_test(test, device, measure=True).summary()
+        rows.append(
+            {
+                "target": device.name,
+                "term": _label(term),
+                "use": use,
+                "qubits": test.num_qubits(),
+                "two_qubit": summary["two_qubit"],
+                "qnpu": bare,
+                "preparation": summary["two_qubit"] - bare,
+                **{
+                    key: summary[key]
+                    for key in ("two_qubit_depth", "depth", "duration", "success", "check")
+                },
+                "runs": runs,
+                "shots": shots,
+            }
+        )
+    return rows
+
+
+def _two_qubit_without_preparation(term: Term, register_size: int, device: Target) -> int:
+    qnpu = term.qnpu(register_size)
+    if qnpu is None:
+        return 0
+    if isinstance(qnpu, Qnpu):
+        qnpu = attrs.evolve(qnpu, potentials=[None] * len(qnpu.potentials))
+    circuit = on_line(qnpu)
+    clean = sorted(circuit.all_qubits())[1 + register_size :]
+    return compile_circuit(circuit, device, clean=clean).counts.two_qubit
+
+
+def _label(term: Term) -> str:
+    (shift,) = term.offset
+    parts = ["p"] * len(term.factors) if term.row is None else [f"row{term.row}"]
+    parts += [f"A^{shift}"] if shift else []
+    ket = "u" if term.other is None else "old" if term.other.ansatz else "f"
+    return f"<u|{' '.join(parts)}|{ket}>".replace("||", "|")
+
+
+def _totals(rows: list[Row], workload: Workload, device: Target) -> Row:
+    def seconds(chosen: list[Row], repeated: bool) -> float | None:
+        if any(row["duration"] is None for row in chosen):
+            return None
+        return sum(r["duration"] * r["shots"] * (r["runs"] if repeated else 1) for r in chosen)
+
+    own = [row for row in rows if row["use"] == "cost"]
+    chances = [row["success"] for row in rows]
+    return {
+        "target": device.name,
+        "cost_circuits": workload.cost,
+        "gradient_circuits": workload.gradient,
+        "bfgs_circuits": workload.cost + workload.gradient,
+        "gauss_newton_circuits": workload.cost + workload.gradient + workload.matrix,
+        "cost_shots": sum(row["shots"] for row in own),
+        "cost_seconds": seconds(own, repeated=False),
+        "bfgs_seconds": seconds(own, repeated=True),
+        "gauss_newton_seconds": seconds(rows, repeated=True),
+        "least_success": None if None in chances else min(chances),
+    }
