@@ -19,9 +19,9 @@ def gates_by_kind(circuit: cirq.AbstractCircuit, target: Target) -> dict[str, in
 
 
 def duration(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
-    """Returns the seconds along the critical path, or None if the target lacks a figure."""
+    """Returns the seconds along the critical path, or None if the target lacks a gate's figure."""
     clock: dict[cirq.Qid, float] = {}
-    for figure, qubits in _physical_steps(circuit):
+    for figure, qubits in _physical_steps(circuit, "readout" in target.durations):
         if figure not in target.durations:
             return None
         end = max(clock.get(qubit, 0.0) for qubit in qubits) + target.durations[figure]
@@ -30,9 +30,9 @@ def duration(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
 
 
 def success(circuit: cirq.AbstractCircuit, target: Target) -> float | None:
-    """Returns the chance that no gate errs, or None if the target lacks a figure."""
+    """Returns the chance that no gate errs, or None if the target lacks a gate's figure."""
     chance = 1.0
-    for figure, qubits in _physical_steps(circuit):
+    for figure, qubits in _physical_steps(circuit, "readout" in target.errors):
         error = error_of(figure, qubits, target)
         if error is None:
             return None
@@ -55,9 +55,11 @@ def error_of(figure: str, qubits: tuple[cirq.Qid, ...], target: Target) -> float
     return target.graph.edges[qubits].get("error", error) if figure == "two_qubit" else error
 
 
-def _physical_steps(circuit: cirq.AbstractCircuit) -> Iterator[tuple[str, tuple[cirq.Qid, ...]]]:
+def _physical_steps(
+    circuit: cirq.AbstractCircuit, with_readout: bool
+) -> Iterator[tuple[str, tuple[cirq.Qid, ...]]]:
     for operation in circuit.all_operations():
         if cirq.is_measurement(operation):
-            yield from (("readout", (qubit,)) for qubit in operation.qubits)
+            yield from (("readout", (qubit,)) for qubit in operation.qubits if with_readout)
         elif figure := figure_of(operation):
             yield figure, operation.qubits

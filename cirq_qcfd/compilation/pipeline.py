@@ -61,7 +61,7 @@ class Compilation:
         """Returns the `counts`, ``toffolis``, ``check``, the gates ``by_kind``, and two estimates.
 
         ``duration`` is the critical path in seconds, and ``success`` the chance that no gate or
-        measurement errs. Both take RZ as free, and are None if the target lacks a figure.
+        measurement errs. RZ is free, as is a readout without figures; a gate without gives None.
         """
         return attrs.asdict(self.counts) | {
             "toffolis": self.toffolis,

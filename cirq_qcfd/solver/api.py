@@ -73,7 +73,7 @@ def solve(
 
 
 def cost_terms(solution: Solution, step: int) -> tuple[Term, ...]:
-    """Returns the terms of the cost that a solved step minimised; a steady case's step is 0."""
+    """Returns the terms of a solved step's cost, with exact potentials. A steady step is 0."""
     solved = range(1 if solution.case.time else 0, len(solution.steps))
     if step not in solved:
         raise InputError(f"step {step} is not among the solved {solved.start} to {solved.stop - 1}")
