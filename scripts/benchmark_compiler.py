@@ -23,6 +23,7 @@ from cirq_qcfd.circuits.value_gate import on_line
 from cirq_qcfd.reporting.tables import as_csv, as_table
 
 PEERS = {"qiskit": with_qiskit, "pytket": with_pytket, "cirq": with_cirq}
+TOO_SLOW = {("pytket", "burgers", 6)}  # It had not ended after several minutes.
 RECORDED = Path(__file__).parents[1] / "tests/data/peer-counts.csv"
 QNPUS = ("A", "P", "Ap", "App", "A2pp")
 DEVICES = ("all-to-all", "google-willow", "grid-8x8", "ibm-heron", "line-64")
@@ -100,7 +101,8 @@ def compare(name, size, target, recorded):
         counts = {peer: int(recorded[peer]) for peer in PEERS}
         best_depth = int(recorded["best_two_qubit_depth"])
     else:
-        results = {peer: run(network, graph_of(target)) for peer, run in PEERS.items()}
+        peers = [peer for peer in PEERS if (peer, name, size) not in TOO_SLOW]
+        results = {peer: PEERS[peer](network, graph_of(target)) for peer in peers}
         counts = {peer: count for peer, (count, _) in results.items()}
         best_depth = min(depth for _, depth in results.values())
     return {
@@ -108,7 +110,7 @@ def compare(name, size, target, recorded):
         "size": size,
         "target": target,
         "ours": ours.two_qubit,
-        **counts,
+        **dict.fromkeys(PEERS) | counts,
         "ratio": ours.two_qubit / min(counts.values()),
         "depth ratio": ours.two_qubit_depth / best_depth,
     }
