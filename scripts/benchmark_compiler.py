@@ -65,7 +65,7 @@ def burgers_test(form, size):
     """The widest Burgers term at the paper's depth: an adder, a trained mask and the old field."""
     family, rng = qcfd.BrickAnsatz(size, {4: 5, 6: 8}[size]), random.Random(0)
     u, old, mask = (family.with_angles(rng.uniform(-3, 3) for _ in family.angles) for _ in range(3))
-    return on_line(form(u, old, qcfd.Qnpu(size, -1, [mask, old])))
+    return cirq.Circuit(on_line(form(u, old, qcfd.Qnpu(size, -1, [mask, old]))))
 
 
 def target_of(name):
@@ -83,7 +83,7 @@ def network_of(name, size):
         return NETWORKS[name](size)
     if name == "burgers":
         return qcfd.BuildAdders("paper")(burgers_test(qcfd.LinearHadamardTest, size))
-    return qcfd.flatten_gates(on_line(qcfd.Qnpu.named(name, size)))
+    return qcfd.flatten_gates(cirq.Circuit(on_line(qcfd.Qnpu.named(name, size))))
 
 
 def compare(name, size, target, recorded):

@@ -76,7 +76,7 @@ class Experiment:
             compilation = compile_test(test, self.target)
             circuit, ancilla = compilation.circuit, compilation.final_layout[ancilla]
         else:
-            circuit = flatten_gates(on_line(test))
+            circuit = flatten_gates(cirq.Circuit(on_line(test)))
         self.check_width(len(circuit.all_qubits()))
         if self.sampler is None and not self.noise:
             return functools.partial(self._simulate, Template(circuit, ancilla, names))

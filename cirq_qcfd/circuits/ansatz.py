@@ -13,6 +13,7 @@ from cirq_qcfd.circuits.value_gate import (
     at_least,
     elementary_parts,
     numbered,
+    on_line,
     whole_number,
 )
 from cirq_qcfd.errors import InputError
@@ -47,7 +48,7 @@ def angle_symbols(count: int) -> Angles:
 def symbolic_circuit(ansatz: Ansatz) -> cirq.Circuit:
     """Returns the ansatz in Cirq's own gates on line qubits, with `angle_symbols` for angles."""
     gate = ansatz.with_angles(angle_symbols(len(ansatz.angles)))
-    return cirq.Circuit(elementary_parts(gate.on(*cirq.LineQubit.range(gate.num_qubits()))))
+    return cirq.Circuit(elementary_parts(on_line(gate)))
 
 
 def _as_angles(angles: Iterable[cirq.TParamVal]) -> Angles:

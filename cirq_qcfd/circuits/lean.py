@@ -9,7 +9,7 @@ import sympy
 
 from cirq_qcfd.circuits.hadamard import LinearHadamardTest
 from cirq_qcfd.circuits.qnpu import Qnpu
-from cirq_qcfd.circuits.value_gate import elementary_parts, split, under_control
+from cirq_qcfd.circuits.value_gate import elementary_parts, split
 
 _Operations = list[cirq.Operation]
 
@@ -34,7 +34,7 @@ class LeanHadamardTest(LinearHadamardTest):
         else:
             yield [cirq.X(ancilla), _prepare_if(ancilla, bra), cirq.X(ancilla)]
             # That left |0> where the ancilla is 1, but not where it is 0.
-            yield _under_control_of_any_state(ancilla, ket)
+            yield _all_controlled(ancilla, ket)
         if isinstance(self.qnpu, Qnpu):
             potentials = self.qnpu.potentials
             yield attrs.evolve(self.qnpu, potentials=[None] * len(potentials)).on(*qubits)
@@ -78,11 +78,11 @@ def _prepare_if(control: cirq.Qid, parts: _Operations) -> _Operations:
     ):
         idle = [part if _angle(part) is None else cirq.ry(0).on(*part.qubits) for part in parts]
         return _select(control, idle, parts)
-    return _under_control_of_any_state(control, parts)
+    return _all_controlled(control, parts)
 
 
-def _under_control_of_any_state(control: cirq.Qid, parts: _Operations) -> _Operations:
-    return [operation for part in parts for operation in under_control(control, part)]
+def _all_controlled(control: cirq.Qid, parts: _Operations) -> _Operations:
+    return [part.controlled_by(control) for part in parts]
 
 
 def _select(control: cirq.Qid, if_zero: _Operations, if_one: _Operations) -> _Operations:

@@ -94,9 +94,9 @@ def is_elementary(operation: cirq.Operation) -> bool:
     return isinstance(gate, kinds)
 
 
-def on_line(gate: cirq.Gate) -> cirq.Circuit:
-    """Returns the circuit of one gate on the line qubits 0, 1 and so on."""
-    return cirq.Circuit(gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate))))
+def on_line(gate: cirq.Gate) -> cirq.Operation:
+    """Applies a gate to the line qubits 0, 1 and so on."""
+    return gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate)))
 
 
 def numbered(label: str, count: int) -> list[str]:

@@ -180,7 +180,7 @@ def compile_qnpu(
 
 def compile_test(test: cirq.Gate, target: TargetLike, *, measure: bool = False) -> Compilation:
     """Compiles a Hadamard test, whose qubits all start in ``|0>``, and may measure its ancilla."""
-    circuit = on_line(test)
+    circuit = cirq.Circuit(on_line(test))
     if measure:
         circuit.append(cirq.measure(cirq.LineQubit(0), key="ancilla"))
     return compile_circuit(circuit, target, clean=circuit.all_qubits())

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import cirq
 
+from cirq_qcfd.circuits.value_gate import on_line
+
 
 def textbook_circuit(gate: cirq.Gate) -> cirq.Circuit:
     """Returns a gate on line qubits as one- and two-qubit gates, with textbook Toffolis."""
-    whole = gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate)))
+    whole = on_line(gate)
     return cirq.Circuit(cirq.decompose(whole, intercepting_decomposer=_intercept, keep=_is_small))
 
 

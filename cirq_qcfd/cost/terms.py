@@ -12,6 +12,7 @@ from cirq_qcfd.circuits.hadamard import BilinearHadamardTest, LinearHadamardTest
 from cirq_qcfd.circuits.lean import LeanHadamardTest
 from cirq_qcfd.circuits.qnpu import BoundaryCorrection, Qnpu
 from cirq_qcfd.circuits.state_preparation import StatePreparation
+from cirq_qcfd.circuits.value_gate import on_line
 from cirq_qcfd.discretization.band import Offset
 
 
@@ -74,8 +75,7 @@ class Term:
         """
         if self.is_identity:
             return None
-        test = self.test(ansatz, lean=lean)
-        return cirq.Circuit(cirq.decompose_once(test.on(*cirq.LineQubit.range(test.num_qubits()))))
+        return cirq.Circuit(cirq.decompose_once(on_line(self.test(ansatz, lean=lean))))
 
     def test(self, ansatz: Ansatz, ket: Ansatz | None = None, *, lean: bool = True) -> cirq.Gate:
         """Returns the Hadamard test as one gate. In a bilinear term, ``ket`` may prepare ``v``."""

@@ -61,6 +61,7 @@ def _settle(case: Case, stepper: Stepper, step: Step) -> Step:
         return step
     iterations, circuits, field = step.iterations, step.circuits, stepper.field(step)
     largest_change, settled = 0.0, False
+    reduction = _PSEUDO_REDUCTION if pseudo_time or case.solver.backend == "circuits" else 0
     for sweep in range(1, 1 + (_PSEUDO_STEPS if pseudo_time else MAX_SWEEPS)):
         step = stepper.step(0, _later_cost(case, 0, [field]), step, sweep)
         iterations, circuits = iterations + step.iterations, circuits + step.circuits
@@ -68,10 +69,8 @@ def _settle(case: Case, stepper: Stepper, step: Step) -> Step:
         change = float(np.linalg.norm(field.values - old.values))
         largest_change = max(largest_change, change)
         # A field that needs no iteration solves the system that it defines itself.
-        settled = not step.iterations or change <= max(
-            _PSEUDO_REDUCTION * largest_change * (pseudo_time or case.solver.backend == "circuits"),
-            3 * (step.standard_error or 0),
-        )
+        noise = 3 * (step.standard_error or 0)
+        settled = not step.iterations or change <= max(reduction * largest_change, noise)
         if settled or not (step.converged or pseudo_time):
             break
     converged = settled and step.converged

@@ -13,6 +13,7 @@ from cirq_qcfd._typing import Array
 from cirq_qcfd.backends.double_precision import DoublePrecisionSimulator
 from cirq_qcfd.backends.layers import layers_of
 from cirq_qcfd.circuits.ansatz import Ansatz
+from cirq_qcfd.circuits.value_gate import on_line
 from cirq_qcfd.discretization.reference import reference_fields
 from cirq_qcfd.errors import InputError
 from cirq_qcfd.problem.case import Case
@@ -127,7 +128,7 @@ class Solution:
     def circuit(self, step: int = -1) -> cirq.Circuit:
         """Returns the circuit of a step's state; ``cirq.LineQubit(0)`` is the lowest bit."""
         gate = self.ansatz.with_angles(self.steps[step].angles)
-        return cirq.Circuit(cirq.decompose_once(gate.on(*cirq.LineQubit.range(gate.num_qubits()))))
+        return cirq.Circuit(cirq.decompose_once(on_line(gate)))
 
     def _mean(self, errors: Array) -> float:
         solved = errors[1:] if self.case.time else errors

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
+import cirq
 import numpy as np
 import scipy.linalg
 
@@ -140,9 +141,9 @@ def _two_qubit_without_preparation(term: Term, register_size: int, device: Targe
         return 0
     if isinstance(qnpu, Qnpu):
         qnpu = attrs.evolve(qnpu, potentials=[None] * len(qnpu.potentials))
-    circuit = on_line(qnpu)
-    clean = sorted(circuit.all_qubits())[1 + register_size :]
-    return compile_circuit(circuit, device, clean=clean).counts.two_qubit
+    operation = on_line(qnpu)
+    clean = operation.qubits[1 + register_size :]
+    return compile_circuit(cirq.Circuit(operation), device, clean=clean).counts.two_qubit
 
 
 def _label(term: Term) -> str:
