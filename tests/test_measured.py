@@ -53,6 +53,8 @@ def test_cost_gradient_and_matrix_from_the_ancilla_alone(equation, lean):
     assert measured.circuits == workload.cost + workload.gradient + workload.matrix
 
 
+# At the paper's depth, rounding decides whether a step converges; this test holds either way.
+@pytest.mark.filterwarnings("ignore::cirq_qcfd.ConvergenceWarning")
 def test_one_cost_of_the_papers_23_qubit_circuits():
     case = qcfd.load_case("paper/sawtooth-n6", {"time.steps": 1})
     _, exact, measured, factor = both_objectives(case)

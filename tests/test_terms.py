@@ -89,6 +89,8 @@ def test_a_dirichlet_laplacian_takes_one_adder_and_one_correction():
     assert described == [(2, (0,), (), None), (-2, (1,), (), None), (2, (1,), (), 15)]
 
 
+# At the paper's depth, rounding decides whether a step converges; this test holds either way.
+@pytest.mark.filterwarnings("ignore::cirq_qcfd.ConvergenceWarning")
 def test_the_widest_sawtooth_term_has_the_papers_23_qubits():
     solution = qcfd.solve(qcfd.load_case("paper/sawtooth-n6", {"time.steps": 1}))
     circuits = [term.circuit(solution.ansatz) for term in qcfd.cost_terms(solution, 1)]
