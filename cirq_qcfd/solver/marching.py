@@ -22,15 +22,14 @@ _PSEUDO_REDUCTION = 1e-6  # The paper's, of the change in one pseudo-time step.
 def march(case: Case, stepper: Stepper) -> Iterator[Step]:
     """Yields each step as it ends, or raises `Diverged`."""
     start = initial_profile(case)
-    step_system(case, int(bool(case.time)), [start])  # Finds bad coefficients before any work.
-    if case.time is None and has_implicit_convection(case):
-        yield _settle(case, stepper, stepper.step(0, Cost(step_system(case, 0, [start])), None))
+    # Building the first system here also finds bad coefficients before any work.
+    system = step_system(case, 1 if case.time else 0, [start])
+    if case.time is None:
+        first = Cost(system) if has_implicit_convection(case) else fitting_cost(start)
+        yield _settle(case, stepper, stepper.step(0, first, None))
         return
-    watchdog = Watchdog(case, start) if case.time else None
+    watchdog = Watchdog(case, start)
     step = stepper.step(0, fitting_cost(start), None)
-    if case.time is None or watchdog is None:
-        yield _settle(case, stepper, step)
-        return
     yield step
     history = [stepper.field(step)]
     for number in range(1, case.time.steps + 1):
@@ -68,8 +67,8 @@ def _settle(case: Case, stepper: Stepper, step: Step) -> Step:
         old, field = field, stepper.field(step)
         change = float(np.linalg.norm(field.values - old.values))
         largest_change = max(largest_change, change)
-        # A field that needs no iteration solves the system that it defines itself.
         noise = 3 * (step.standard_error or 0)
+        # A field that needs no iteration solves the system that it defines itself.
         settled = not step.iterations or change <= max(reduction * largest_change, noise)
         if settled or not (step.converged or pseudo_time):
             break
