@@ -129,3 +129,11 @@ def test_a_broken_binding_falls_back_with_a_warning(monkeypatch):
             np.testing.assert_allclose(BACKEND.tangents(ANGLES), expected, atol=2e-6)
     finally:
         qsim_binding.checked_runner.cache_clear()
+
+
+@pytest.mark.skipif(qsimcirq.qsim_gpu is not None, reason="this qsim can use a GPU")
+@pytest.mark.parametrize("backend", ["qsim", "circuits"])
+def test_a_request_for_a_gpu_reaches_qsim(backend):
+    case = make_case({"diffusivity": 1}, qubits=2, solver={"backend": backend})
+    with pytest.raises(ValueError, match="GPU"):
+        qcfd.solve(case, qsim_options=qsimcirq.QSimOptions(use_gpu=True))

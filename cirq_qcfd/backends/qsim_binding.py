@@ -36,6 +36,14 @@ def flatten(matrix: np.ndarray) -> list[float]:
     return matrix.astype(complex).ravel().view(float).tolist()
 
 
+def run(
+    instructions: Sequence[Instruction], num_qubits: int, options: qsimcirq.QSimOptions
+) -> np.ndarray:
+    """Returns the final state. The binding is the CPU's, so a GPU goes through the simulator."""
+    runner = run_public if options.use_gpu else checked_runner()
+    return runner(instructions, num_qubits, options)
+
+
 @functools.cache
 def checked_runner() -> Runner:
     """Returns the binding if it agrees with the public simulator, and else the latter."""

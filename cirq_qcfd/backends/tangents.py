@@ -8,7 +8,7 @@ import qsimcirq
 
 from cirq_qcfd._typing import Array
 from cirq_qcfd.backends.layers import Layer
-from cirq_qcfd.backends.qsim_binding import Instruction, checked_runner, flatten
+from cirq_qcfd.backends.qsim_binding import Instruction, flatten, run
 
 _HADAMARD = flatten(np.array([[1, 1], [1, -1]]) / np.sqrt(2))
 _HALF_TURN = flatten(np.array([[0.0, -1], [1, 0]]))
@@ -56,9 +56,7 @@ class TangentSimulator:
         entries[:, 2] = -entries[:, 4]
         for rotation, row in zip(self._rotations, entries.tolist(), strict=True):
             rotation[:] = row
-        branches = checked_runner()(self._instructions, self._width, self._options).reshape(
-            self._size, -1
-        )
+        branches = run(self._instructions, self._width, self._options).reshape(self._size, -1)
         columns = branches.real[:, : 1 + self._num_angles].astype(float)
         columns *= np.sqrt(branches.shape[1]) / 2
         columns[:, 0] *= 2

@@ -8,7 +8,7 @@ import qsimcirq
 import sympy
 
 from cirq_qcfd._typing import Array
-from cirq_qcfd.backends.qsim_binding import Instruction, checked_runner, flatten, run_public
+from cirq_qcfd.backends.qsim_binding import Instruction, flatten, run
 from cirq_qcfd.compilation.flattening import flatten_gates
 
 
@@ -44,7 +44,6 @@ class Template:
         rows = matrices.view(float).reshape(-1, 8).tolist()
         for entries, row in zip(self._open_entries, rows, strict=True):
             entries[:] = row
-        run = run_public if options.use_gpu else checked_runner()
         parts = run(self._instructions, self._width, options).view(np.float32).reshape(2, -1)
         zero, one = np.einsum("ij,ij->i", parts, parts, dtype=float)
         return float((zero - one) / (zero + one))
